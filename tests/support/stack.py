@@ -64,11 +64,11 @@ class Stack:
         self.cluster.create_topic(self.source, partitions, min(3, self.cluster.brokers()), configs)
         self.cluster.await_topics([self.source])
 
-    def send(self, values, partition=0, timestamps=None, topic=None):
-        stamps = timestamps or [None] * len(values)
+    def send(self, values, partition=0, timestamps=None, topic=None, keys=None):
+        n = len(values)
+        rows = zip(keys or [b"k"] * n, values, timestamps or [None] * n, strict=True)
         with Writer(self.cluster) as writer:
-            pairs = zip(values, stamps, strict=True)
-            writer.send(Outgoing(topic or self.source, partition, b"k", v, t) for v, t in pairs)
+            writer.send(Outgoing(topic or self.source, partition, *row) for row in rows)
 
     def start(self, role, *arguments, dies_after=None):
         """`dies_after` is a step of a transaction, and how many times it passes first."""

@@ -1,0 +1,103 @@
+"""Writes the golden files of the format that this checkout stores: python -m tests.release.capture
+
+Run it once for each new format. It refuses to replace a file.
+"""
+
+import pickle
+import shutil
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+from stream_ballgrow import BallGrowKMeans
+from stream_ballgrow.wire.codec import VERSION
+from tests.release import snapshots, surface
+from tests.release.stream import records, send
+from tests.support.command import ballgrow
+from tests.support.needs import wait_for
+from tests.support.stack import Stack, local_kafka
+from tests.support.streams import blobs
+
+ROOT = Path(__file__).parents[2]
+GOLDEN = ROOT / "tests/wire/golden" / str(VERSION)
+
+
+def stop(*processes):
+    for process in processes:
+        process.terminate()
+        assert process.wait() == 0
+
+
+def wait_until(stack, condition, what):
+    wait_for(lambda: (status := stack.status()) and condition(status), what, pause=0.3)
+
+
+def past_three_windows(stack, partitions, window):
+    """Leaves window 3 summarised but with no model, window 4 half full, and no coordinator."""
+    each = 500 // partitions
+    stack.create_source(partitions)
+    stack.configure(k=3, shards=2, window=window, window_timeout="1h")
+    send(stack, 0, 3 * each + each // 2, partitions)
+    roles = stack.start_all()
+    stack.wait_until_done(1500)
+    stop(roles["coordinator"])
+    before = len(stack.messages(f"{stack.name}.summaries"))
+    send(stack, 3 * each + each // 2, 4 * each + each // 2, partitions)
+    wait_until(stack, lambda status: status["accepted"] == 2250, "the records")
+    wait_for(lambda: len(stack.messages(f"{stack.name}.summaries")) == before + 2, "the summaries")
+    stop(roles["dispatcher"], roles["worker"])
+
+
+def count_windows(stack, _):
+    """Summaries wait for the coordinator."""
+    past_three_windows(stack, 1, 500)
+
+
+def time_windows(stack, _):
+    """Two partitions. The coordinator waits for second looks."""
+    past_three_windows(stack, 2, "10s")
+    coordinator = stack.start("coordinator")
+    wait_until(stack, lambda status: status["model_window"] == 3, "the model")
+    stop(coordinator)
+
+
+def warm_start(stack, state):
+    """The default window. Alerts are out before the first window has ended."""
+    stack.create_source()
+    stack.configure(k=3, shards=2, window_timeout="1h", warm_start=state)
+    send(stack, 0, 1100)
+    roles = stack.start_all()
+    wait_for(lambda: len(stack.results("alerts")) >= 6, "the alerts", pause=0.3)
+    stop(*roles.values())
+
+
+def new(name):
+    assert not (GOLDEN / name).exists(), f"{GOLDEN / name} exists, and must never change"
+    return GOLDEN / name
+
+
+def main():
+    GOLDEN.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch, local_kafka() as kafka:
+        folder = Path(scratch)
+        pl.DataFrame(records(0, 2000)).write_csv(folder / "past.csv")
+        ballgrow("run", folder / "past.csv", "--k", 3, "--window", 500, "--out", folder / "past")
+        state = shutil.copy(folder / "past/state.ballgrow", new("state.ballgrow"))
+        estimator = BallGrowKMeans(3, random_state=0).fit(blobs(300))
+        new("estimator.pickle").write_bytes(pickle.dumps(estimator))
+        shutil.copytree(ROOT / "docs/schemas", new("schemas"))
+        for scenario in (count_windows, time_windows, warm_start):
+            with Stack(kafka.address, folder) as stack:
+                scenario(stack, state)
+                snapshots.save(stack, new(f"pipeline_{scenario.__name__}.json.gz"))
+                stack.quiet = True
+        with Stack(kafka.address, folder) as stack:
+            names = {*surface.commands(), *surface.python(), *surface.files(folder)}
+            names |= set(surface.service(stack))
+            stack.quiet = True
+        new("names.txt").write_text("".join(f"{name}\n" for name in sorted(names)))
+
+
+if __name__ == "__main__":
+    main()

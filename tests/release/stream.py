@@ -1,0 +1,33 @@
+"""The stream that the golden pipelines were fed. An upgrade test goes on where they stopped."""
+
+import json
+
+import numpy as np
+
+from tests.support.streams import blobs
+
+START = 1_767_571_200
+PER_SECOND = 25
+"""Records a second in each partition."""
+SPIKE_EVERY = 170
+
+
+def is_spike(offset):
+    return offset % SPIKE_EVERY == SPIKE_EVERY - 1
+
+
+def records(start, stop, partition=0):
+    """Three blobs with text and a time. Each spike lies in a direction of its own."""
+    values = blobs(stop - start, seed=[partition, start]).round(3)
+    for offset in filter(is_spike, range(start, stop)):
+        way = np.random.default_rng([partition, offset]).normal(size=3)
+        values[offset - start] = (400 * way / np.linalg.norm(way)).round(3)
+    return [
+        {"ts": START + offset / PER_SECOND, "host": f"h{offset % 7}", "a": a, "b": b, "c": c}
+        for offset, (a, b, c) in enumerate(values.tolist(), start)
+    ]
+
+
+def send(stack, start, stop, partitions=1):
+    for partition in range(partitions):
+        stack.send([json.dumps(row).encode() for row in records(start, stop, partition)], partition)
