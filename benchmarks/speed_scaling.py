@@ -88,7 +88,7 @@ def _role_costs(values, settings):
     """The state machines alone: no parsing, encoding or network."""
     costs, shards = Counter(), tuple(range(settings.shards))
     hub = Hub(settings, tuple(f"x{i}" for i in range(values.shape[1])), lambda _: None)
-    workers = Shards(Assignment(settings.model_dump_json(), shards, False, False))
+    workers = Shards(Assignment(settings, shards, False, False))
 
     def timed(role, step, message):
         started = time.perf_counter()

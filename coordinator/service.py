@@ -7,9 +7,10 @@ from dataclasses import replace
 
 from stream_ballgrow.kafka.parts import Joiner, split
 from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
-from stream_ballgrow.kafka.store import CoordinatorCheckpoint, checkpoint_messages, reading_state
+from stream_ballgrow.kafka.store import checkpoint_messages, reading_state
 from stream_ballgrow.kafka.writing import Outgoing
 from stream_ballgrow.model.model import Model
+from stream_ballgrow.pipeline.checkpoints import CoordinatorCheckpoint
 from stream_ballgrow.pipeline.coordinator import Coordinator, CoordinatorState
 from stream_ballgrow.pipeline.messages import Published, Review, Summary
 from stream_ballgrow.wire.codec import decode

@@ -57,9 +57,7 @@ class StreamDetector:
         if warm_start is not None:
             self._state = load_state(Path(warm_start)).as_warm_start(settings.horizon)
         shards = tuple(range(settings.shards))
-        self._shards = Shards(
-            Assignment(settings.model_dump_json(), shards, bool(self._state), scores)
-        )
+        self._shards = Shards(Assignment(settings, shards, bool(self._state), scores))
         self._schema: Schema | None = None
         self._hub: Hub | None = None
         self._offset = 0

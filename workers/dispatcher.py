@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 
 from stream_ballgrow.kafka.parts import Joiner, split
 from stream_ballgrow.kafka.service import Shift
-from stream_ballgrow.kafka.store import LaneCheckpoint, checkpoint_messages, reading_state
+from stream_ballgrow.kafka.store import checkpoint_messages, reading_state
 from stream_ballgrow.kafka.writing import Outgoing
+from stream_ballgrow.pipeline.checkpoints import LaneCheckpoint
 from stream_ballgrow.pipeline.dispatcher import PART_BITS, Dispatcher, LaneState
 from stream_ballgrow.pipeline.messages import Seal, ShardBatch
 from stream_ballgrow.pipeline.results import publish_rejects
@@ -24,7 +25,7 @@ from .source import Polled, Source
 IDLE_SECONDS = 2.0
 LEAD_WINDOWS = 1
 """A lane further ahead of the slowest than this waits, as workers must hold all that it sends."""
-NO_SCHEMA = Schema(features=("none",), carried=(), left_out=())
+NO_SCHEMA = Schema(features=("none",), carried=(), left_out={})
 """Rejects everything: for messages from which no columns could be chosen."""
 
 log = logging.getLogger("ballgrow")
@@ -55,7 +56,7 @@ class DispatcherRole:
                 self._others[self._topics["lanes"], lane] = Joiner(end)
         self._sampler = Sampler(shift)
         self._source = Source(
-            shift, {p: offset for lane in self._lanes for p, offset in lane.offsets}
+            shift, {p: offset for lane in self._lanes for p, offset in lane.offsets.items()}
         )
         self._heard = dict.fromkeys(shift.partitions, time.monotonic())
         others = {partition: joiner.offset for partition, joiner in self._others.items()}
@@ -179,9 +180,9 @@ class DispatcherRole:
         rejects = [*source.expired, *(reject for part in turn.parsed for reject in part.rejects)]
         messages = [*turn.messages, *shift.results(publish_rejects(rejects))]
         for lane, checkpoint in turn.lanes.items():
-            offsets = tuple(
-                (partition[1], source.offsets[partition]) for partition in source.of_lane(lane)
-            )
+            offsets = {
+                partition[1]: source.offsets[partition] for partition in source.of_lane(lane)
+            }
             messages += checkpoint_messages(
                 self._topics["lanes"], lane, replace(checkpoint, offsets=offsets)
             )

@@ -83,7 +83,7 @@ class Sampler:
                     "chose the columns",
                     extra={
                         "features": schema.features,
-                        "left_out": dict(schema.left_out),
+                        "left_out": schema.left_out,
                         "time_column": ",".join(schema.time) or None,
                     },
                 )

@@ -39,7 +39,7 @@ class Source:
         self.partitions = [
             (self.topic, p) for p in range(self._count) if p % self._lanes in shift.partitions
         ]
-        wanted = dict(manifest.start_offsets) | saved
+        wanted = manifest.start_offsets | saved
         firsts = shift.pipeline.cluster.offsets(self.partitions, "earliest")
         ends = shift.pipeline.cluster.offsets(self.partitions, "latest", committed=False)
         self._most = FIRST_MESSAGES

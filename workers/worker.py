@@ -11,10 +11,11 @@ from typing import NamedTuple
 from stream_ballgrow.kafka.parts import Joiner, Whole, split
 from stream_ballgrow.kafka.reading import Message
 from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
-from stream_ballgrow.kafka.store import ShardCheckpoint, checkpoint_messages, reading_state
+from stream_ballgrow.kafka.store import checkpoint_messages, reading_state
 from stream_ballgrow.kafka.writing import Outgoing
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.pipeline.alerts import resolve_rules
+from stream_ballgrow.pipeline.checkpoints import ShardCheckpoint
 from stream_ballgrow.pipeline.messages import Review, Scored, Seal, ShardBatch, Summary
 from stream_ballgrow.pipeline.worker import ShardProgress, Worker
 from stream_ballgrow.settings import Settings

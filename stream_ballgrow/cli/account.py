@@ -19,7 +19,7 @@ def print_columns(description: str, schema: Schema, say: Callable[[str], None]) 
     say(f"Reading {description}.")
     say(f"{counted(len(schema.features), 'feature')}: {_listing(schema.features)}")
     by_reason = defaultdict(list)
-    for name, reason in schema.left_out:
+    for name, reason in schema.left_out.items():
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
         say(f"Left out ({reason}): {_listing(names)}")

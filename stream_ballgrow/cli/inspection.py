@@ -55,7 +55,7 @@ def describe(
         schema = choose_schema(sample, columns)
     parsed = extract(sample, schema, places_from(0, 0, sample.count))
     reasons, values = (
-        dict(schema.left_out),
+        schema.left_out,
         dict(zip(schema.features, parsed.batch.values.T, strict=True)),
     )
     notes = [
@@ -85,7 +85,7 @@ def describe(
         **given.model_dump(exclude_defaults=True),
         **columns.model_dump(exclude_defaults=True),
         "features": schema.features,
-        "ignore": [name for name, reason in schema.left_out if reason == IGNORED],
+        "ignore": [name for name, reason in schema.left_out.items() if reason == IGNORED],
         "time": ",".join(schema.time),
         "time_format": schema.time_format,
         **Settings().model_dump(include={"k", "outliers", "window", "horizon"}),

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from stream_ballgrow.kafka.reading import Message
 from stream_ballgrow.kafka.writing import Outgoing
-from stream_ballgrow.wire.codec import WireError, encode
+from stream_ballgrow.wire.codec import encode
+from stream_ballgrow.wire.container import WireError
 
 PART_BYTES = 900_000
 _KEY = re.compile(rb"(.+)#(\d{1,6})/(\d{1,6})")

@@ -11,7 +11,7 @@ from stream_ballgrow.kafka.options import Creation
 from stream_ballgrow.kafka.reading import Reader
 from stream_ballgrow.kafka.store import Store
 from stream_ballgrow.kafka.topics import Topics
-from stream_ballgrow.pipeline.coordinator import CoordinatorState
+from stream_ballgrow.pipeline.checkpoints import Manifest
 from stream_ballgrow.records.table import Schema
 from stream_ballgrow.settings import Columns, Options, Settings
 from stream_ballgrow.wire.state import load_state
@@ -24,18 +24,6 @@ Group = TypeVar("Group", bound=Options)
 
 class NotYet(BallgrowError):
     """Something that another process provides is not there yet."""
-
-
-@dataclass(frozen=True)
-class Manifest:
-    """Written when the pipeline is created."""
-
-    source: str
-    settings: str
-    columns: str
-    lanes: int
-    start_offsets: tuple[tuple[int, int], ...]
-    warm_start: CoordinatorState | None
 
 
 @dataclass(frozen=True)
@@ -126,7 +114,7 @@ def _draft(cluster: Cluster, topics: Topics, request: Request, creation: Creatio
         request.columns.model_dump_json(),
         # A count is only meaningful in one place, so count windows have a single lane.
         count if settings.window_nanoseconds else 1,
-        tuple(sorted((number, offset) for (_, number), offset in offsets.items())),
+        {number: offset for (_, number), offset in offsets.items()},
         warm,
     )
 

@@ -4,8 +4,12 @@ from typing import Any
 
 from stream_ballgrow.kafka.pipeline import Pipeline
 from stream_ballgrow.kafka.reading import Reader
-from stream_ballgrow.kafka.store import CoordinatorCheckpoint, LaneCheckpoint, ShardCheckpoint
 from stream_ballgrow.kafka.topics import ROLES
+from stream_ballgrow.pipeline.checkpoints import (
+    CoordinatorCheckpoint,
+    LaneCheckpoint,
+    ShardCheckpoint,
+)
 from stream_ballgrow.pipeline.results import VERSION, iso_time
 from stream_ballgrow.records.table import Schema
 
@@ -23,8 +27,8 @@ def pipeline_status(pipeline: Pipeline) -> dict[str, Any]:
     lanes = [lane for lane in found if lane]
     count = cluster.partition_counts([manifest.source]).get(manifest.source, 0)
     ends = cluster.offsets([(manifest.source, number) for number in range(count)], "latest")
-    read = dict(manifest.start_offsets) | {
-        n: offset for lane in lanes for n, offset in lane.offsets
+    read = manifest.start_offsets | {
+        n: offset for lane in lanes for n, offset in lane.offsets.items()
     }
     state = head.state if head else manifest.warm_start
     model = state.model if state else None

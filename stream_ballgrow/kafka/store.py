@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import takewhile
 from typing import TypeVar
 
@@ -14,48 +14,23 @@ from stream_ballgrow.kafka.reading import Reader
 from stream_ballgrow.kafka.topics import Topics
 from stream_ballgrow.kafka.writing import Outgoing, Writer
 from stream_ballgrow.model.model import Digest
-from stream_ballgrow.pipeline.coordinator import CoordinatorState
-from stream_ballgrow.pipeline.dispatcher import LaneState
-from stream_ballgrow.pipeline.worker import ShardProgress
-from stream_ballgrow.wire.codec import WireError, decode
+from stream_ballgrow.pipeline.checkpoints import CoordinatorCheckpoint
+from stream_ballgrow.wire.codec import NewerFormat, decode
+from stream_ballgrow.wire.container import WireError
 
 T = TypeVar("T")
 CHECKPOINT = "checkpoint"
-
-
-@dataclass(frozen=True)
-class LaneCheckpoint:
-    state: LaneState
-    offsets: tuple[tuple[int, int], ...] = ()
-    """Source partitions, each with the next offset to read."""
-    idle: bool = False
-    accepted: int = 0
-    rejected: int = 0
-    new_fields: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class ShardCheckpoint:
-    progress: ShardProgress
-    offset: int = 0
-    """Where a replay starts: no later than the open window's first message."""
-
-
-@dataclass(frozen=True)
-class CoordinatorCheckpoint:
-    state: CoordinatorState
-    """Without its horizon, which is stored a window at a time so that each is written once."""
-    horizon_names: tuple[str, ...] = ()
-    offset: int = 0
-    model_time: float = 0.0
-    records: int = 0
-    """In all windows so far."""
 
 
 @contextmanager
 def reading_state(topic: str) -> Iterator[None]:
     try:
         yield
+    except NewerFormat as error:
+        raise InputError(
+            f"Topic {topic} was written by a newer ballgrow: {error}. Its state is sound, so keep "
+            "the topics. Upgrade this process to the release that the other roles run."
+        ) from None
     except WireError as error:
         raise InputError(
             f"Topic {topic} holds state that cannot be used: {error}. "

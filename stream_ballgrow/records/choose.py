@@ -80,7 +80,7 @@ def choose_schema(table: Table, columns: Columns, timed: bool = False) -> Schema
         carried=tuple(
             name for name, why in left_out.items() if why not in (IGNORED, UNLISTED, EMPTY)
         ),
-        left_out=tuple(left_out.items()),
+        left_out=left_out,
         label=label[0] if label else None,
         missing=columns.missing,
         watched=() if listed else tuple(name for name, why in left_out.items() if why == EMPTY),
@@ -193,7 +193,7 @@ def _with_evident_time(
 ) -> Schema:
     """Take the first column that reads as a time beyond doubt, with the clock column after it."""
     names, doubt = list(sample), None
-    for name in (name for name, why in schema.left_out if why == TIME):
+    for name in (name for name, why in schema.left_out.items() if why == TIME):
         parts = [sample[name]]
         for after in names[names.index(name) + 1 :][:1]:
             clock = to_text(sample[after]).str.contains(r"^\s*\d\d?[:.]\d\d[:.]\d\d|^\s*\d\d?:\d\d")

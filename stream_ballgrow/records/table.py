@@ -16,7 +16,7 @@ class Schema:
     features: tuple[str, ...]
     carried: tuple[str, ...]
     """Columns that travel with a record, as text."""
-    left_out: tuple[tuple[str, str], ...]
+    left_out: dict[str, str]
     """Every column that is not a feature, with the reason."""
     time: tuple[str, ...] = ()
     """One column, or a date and a clock."""
@@ -30,7 +30,7 @@ class Schema:
 
     @property
     def known(self) -> frozenset[str]:
-        return frozenset([*self.features, *(name for name, _ in self.left_out)])
+        return frozenset([*self.features, *self.left_out])
 
     @property
     def wanted(self) -> frozenset[str]:

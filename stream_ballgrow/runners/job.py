@@ -1,5 +1,6 @@
 """Drives a hub and a pool of worker processes from a stream of parsed records."""
 
+import pickle
 import threading
 import time
 from collections import deque
@@ -12,9 +13,8 @@ from stream_ballgrow.model.model import Model
 from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.runners.hub import Hub
 from stream_ballgrow.runners.pool import Pool
-from stream_ballgrow.runners.shards import Assignment, FromWorker, Parcel, ToWorker
+from stream_ballgrow.runners.shards import Assignment, ToWorker, dump
 from stream_ballgrow.settings import Settings
-from stream_ballgrow.wire.codec import decode, encode
 
 WINDOWS_AHEAD = 2
 BATCHES_AHEAD = 2
@@ -43,10 +43,8 @@ class Job:
         model = hub.coordinator.state.model
         for worker in range(pool.size):
             shards = tuple(range(worker, settings.shards, pool.size))
-            assignment = Assignment(
-                settings.model_dump_json(), shards, model is not None, all_scores
-            )
-            pool.send(worker, encode(assignment))
+            assignment = Assignment(settings, shards, model is not None, all_scores)
+            pool.send(worker, dump(assignment))
         self._send([model] if model else [])
 
     def run(
@@ -88,17 +86,16 @@ class Job:
             raise event
         if not isinstance(event, bytearray):
             return [event]
-        for message in decode(event, Parcel).messages:
-            if isinstance(message, FromWorker):
-                for model in self._hub.receive(message):
-                    self._send([model])
+        for message in pickle.loads(event):
+            for model in self._hub.receive(message):
+                self._send([model])
         return []
 
     def _send(self, messages: list[ToWorker]) -> None:
         size = self._pool.size
         for worker in range(size if messages else 0):
             mine = [m for m in messages if isinstance(m, Model) or m.shard % size == worker]
-            self._pool.send(worker, encode(Parcel(tuple(mine))))
+            self._pool.send(worker, dump(mine))
 
     def _read(self, source: Iterable[Parsed | None], silent_for: float) -> None:
         heard = time.monotonic()

@@ -1,14 +1,18 @@
 """Some shards' workers, side by side in one process."""
 
+import io
+import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+import polars as pl
 
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.pipeline.messages import Review, Scored, Seal, ShardBatch, Summary
 from stream_ballgrow.pipeline.worker import ShardProgress, Worker
 from stream_ballgrow.runners.pipe import Pipe
 from stream_ballgrow.settings import Settings
-from stream_ballgrow.wire.codec import decode, encode
+from stream_ballgrow.wire.container import frame_bytes
 
 ToWorker = ShardBatch | Seal | Model
 FromWorker = Scored | Summary | Review
@@ -18,22 +22,15 @@ FromWorker = Scored | Summary | Review
 class Assignment:
     """The first message to a worker process."""
 
-    settings: str
+    settings: Settings
     shards: tuple[int, ...]
     warm_start: bool
     all_scores: bool
 
 
-@dataclass(frozen=True)
-class Parcel:
-    """Several messages in one write: each write wakes a thread, and that costs more than bytes."""
-
-    messages: tuple[ToWorker | FromWorker, ...]
-
-
 class Shards:
     def __init__(self, assignment: Assignment) -> None:
-        settings = Settings.model_validate_json(assignment.settings)
+        settings = assignment.settings
         start = ShardProgress.initial(settings, warm_start=assignment.warm_start)
         self._workers = {
             shard: Worker(settings, shard, start, assignment.all_scores)
@@ -54,11 +51,24 @@ class Shards:
         yield [out for worker in workers for out in worker.score_arrivals()]
 
 
+def dump(value: Assignment | Sequence[ToWorker | FromWorker]) -> bytes:
+    """For the pipe between a run's own processes. Nothing on it is stored, so it needs no form.
+
+    Messages go several at a time, as each write wakes a thread, which costs more than the bytes.
+    """
+    file = io.BytesIO()
+    pickler = pickle.Pickler(file, pickle.HIGHEST_PROTOCOL)
+    pickler.dispatch_table = {pl.DataFrame: lambda frame: (_read_frame, (frame_bytes(frame),))}
+    pickler.dump(value)
+    return file.getvalue()
+
+
+def _read_frame(data: bytes) -> pl.DataFrame:
+    return pl.read_ipc_stream(data)
+
+
 def serve_pipe(pipe: Pipe) -> None:
-    shards = Shards(decode(pipe.receive(), Assignment))
+    shards = Shards(pickle.loads(pipe.receive()))
     while True:
-        messages = decode(pipe.receive(), Parcel).messages
-        for replies in filter(
-            None, shards.receive([m for m in messages if isinstance(m, ToWorker)])
-        ):
-            pipe.send(encode(Parcel(tuple(replies))))
+        for replies in filter(None, shards.receive(pickle.loads(pipe.receive()))):
+            pipe.send(dump(replies))

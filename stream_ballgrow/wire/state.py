@@ -4,7 +4,8 @@ from pathlib import Path
 
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.pipeline.coordinator import CoordinatorState
-from stream_ballgrow.wire.codec import WireError, decode
+from stream_ballgrow.wire.codec import NewerFormat, decode
+from stream_ballgrow.wire.container import WireError
 
 STATE_FILE = "state.ballgrow"
 
@@ -15,6 +16,11 @@ def load_state(path: Path) -> CoordinatorState:
     advice = "Give the folder of a finished run, or leave the option out to start cold."
     try:
         state = decode(file.read_bytes(), CoordinatorState)
+    except NewerFormat as error:
+        raise InputError(
+            f"--warm-start cannot use {file}: {error}. "
+            "Upgrade ballgrow to the release that wrote it."
+        ) from None
     except (OSError, WireError) as error:
         reason = error.strerror if isinstance(error, OSError) else error
         raise InputError(f"--warm-start cannot use {file}: {reason}. {advice}") from None

@@ -39,7 +39,7 @@ def column(cells, name="c"):
 )
 def test_what_is_a_feature(tmp_path, name, cells, reason):
     schema, batch, _ = read(tmp_path / "f", column(cells, name))
-    assert dict(schema.left_out).get(name) == reason
+    assert schema.left_out.get(name) == reason
     if reason and reason != "empty at the start":
         assert batch.context[name].to_list() == list(map(str, cells))
     if reason != "text":

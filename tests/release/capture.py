@@ -11,16 +11,17 @@ from pathlib import Path
 import polars as pl
 
 from stream_ballgrow import BallGrowKMeans
-from stream_ballgrow.wire.codec import VERSION
+from stream_ballgrow.wire.migrations import VERSION
 from tests.release import snapshots, surface
 from tests.release.stream import records, send
+from tests.support import golden
 from tests.support.command import ballgrow
 from tests.support.needs import wait_for
 from tests.support.stack import Stack, local_kafka
 from tests.support.streams import blobs
 
 ROOT = Path(__file__).parents[2]
-GOLDEN = ROOT / "tests/wire/golden" / str(VERSION)
+GOLDEN = golden.GOLDEN / str(VERSION)
 
 
 def stop(*processes):

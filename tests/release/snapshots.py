@@ -7,6 +7,7 @@ from contextlib import closing
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, OffsetAndMetadata, TopicPartition
 
+from stream_ballgrow.wire.container import MAGIC
 from tests.support.needs import wait_for
 from tests.support.stack import ROLES
 
@@ -33,7 +34,7 @@ def save(stack, path):
 
 def load(stack, path):
     """The pipeline takes the stack's name. The source keeps its own, as the manifest holds it."""
-    snapshot = json.loads(gzip.decompress(path.read_bytes()))
+    snapshot = _read(path)
     stack.source = stack.env["BALLGROW_SOURCE"] = snapshot["source"]
     if stack.cluster.partition_counts([stack.source]):
         with closing(KafkaAdminClient(bootstrap_servers=stack.address)) as admin:
@@ -60,6 +61,18 @@ def load(stack, path):
             for name, number, offset in offsets:
                 partition = TopicPartition(renamed(name), number)
                 consumer.commit({partition: OffsetAndMetadata(offset, "", -1)})
+
+
+def stored_values(path):
+    """The bytes of each value in the pipeline's internal topics. None is large enough to split."""
+    for topic in _read(path)["topics"].values():
+        for partition in topic["partitions"]:
+            values = (base64.b64decode(message[3]) for message in partition["messages"])
+            yield from (value for value in values if value.startswith(MAGIC))
+
+
+def _read(path):
+    return json.loads(gzip.decompress(path.read_bytes()))
 
 
 def _member(stack, role):

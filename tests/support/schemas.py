@@ -14,10 +14,11 @@ def closed(node):
     return node
 
 
-def assert_valid(kind, results):
-    schema = json.loads((FOLDER / f"{kind}.json").read_text())
+def assert_valid(kind, results, released=None):
+    """`released` is a folder of an earlier release's schemas, which allow for new fields."""
+    schema = json.loads(((released or FOLDER) / f"{kind}.json").read_text())
     Draft202012Validator.check_schema(schema)
-    validator = Draft202012Validator(closed(schema))
+    validator = Draft202012Validator(schema if released else closed(schema))
     assert results, f"no {kind} to check"
     for result in results:
         validator.validate(result)

@@ -1,92 +1,119 @@
 """What a release has stored must open in every later one. Never rewrite a golden file: add more.
 
-golden/1 holds a state file and one value of each kind from a pipeline's internal topics, all from
-one run on two blobs, with k = 2 and windows of 200. Beside them are results of that run.
+golden/N is what format N stored. tests/release/capture.py writes it. The `.bin` files of format 1
+are one value of each kind, from a run on two blobs with k = 2 and windows of 200.
 """
 
 import json
-import struct
+import pickle
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stream_ballgrow import InputError, StreamDetector
-from stream_ballgrow.kafka.pipeline import Manifest
-from stream_ballgrow.kafka.store import CoordinatorCheckpoint, LaneCheckpoint, ShardCheckpoint
-from stream_ballgrow.model.model import Digest, Model
-from stream_ballgrow.pipeline.coordinator import CoordinatorState
-from stream_ballgrow.pipeline.messages import Review, Seal, ShardBatch, Summary
+from stream_ballgrow import BallGrowKMeans, InputError, StreamDetector
 from stream_ballgrow.pipeline.results import KINDS
-from stream_ballgrow.records.table import Schema
 from stream_ballgrow.settings import Columns, Settings
-from stream_ballgrow.wire.codec import WireError, decode, encode
+from stream_ballgrow.wire.codec import decode, encode
+from stream_ballgrow.wire.container import WireError, unpack
+from stream_ballgrow.wire.forms import FORMS
+from stream_ballgrow.wire.migrations import VERSION
+from tests.release import snapshots
+from tests.release.stream import is_spike, records
+from tests.support.command import ballgrow, results
 from tests.support.damage import damaged
+from tests.support.golden import FORMATS, GOLDEN
 from tests.support.schemas import assert_valid
-from tests.support.streams import offsets
+from tests.support.streams import THREE, blobs, offsets
 
-GOLDEN = Path(__file__).with_name("golden") / "1"
-STORED = [
-    *(CoordinatorCheckpoint, CoordinatorState, Digest, LaneCheckpoint, Manifest, Model, Review),
-    *(Schema, Seal, ShardBatch, ShardCheckpoint, Summary),
-]
+FIRST = GOLDEN / "1"
+VALUES = {path.stem: path.read_bytes() for path in sorted(FIRST.glob("*.bin"))}
 
 
-def golden(kind):
-    return (GOLDEN / f"{kind.__name__}.bin").read_bytes()
+def opened(data):
+    return decode(data, *FORMS.names)
 
 
-def tree(data):
-    (size,) = struct.unpack_from("<I", data, 6)
-    return json.loads(data[16 : 16 + size], object_hook=lambda node: node | {"at": None})
+def arrays(tree):
+    if isinstance(tree, np.ndarray):
+        return {tree.tobytes()}
+    parts = tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ()
+    return set().union(*map(arrays, parts))
 
 
-@pytest.mark.parametrize("kind", STORED)
-def test_each_stored_kind_opens_whole(kind):
-    assert tree(encode(decode(golden(kind), kind))) == tree(golden(kind))
+def stored_values(folder):
+    yield from (path.read_bytes() for path in [*folder.glob("*.bin"), folder / "state.ballgrow"])
+    for path in folder.glob("pipeline_*"):
+        yield from snapshots.stored_values(path)
+
+
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_each_stored_value_opens_whole(folder):
+    for data in stored_values(folder):
+        again = encode(opened(data))
+        assert arrays(unpack(again)) >= arrays(unpack(data))
+        assert encode(opened(again)) == again
 
 
 def test_stored_values_keep_their_meaning():
-    batch, manifest = (
-        decode(golden(ShardBatch), ShardBatch).batch,
-        decode(golden(Manifest), Manifest),
-    )
+    batch, manifest = opened(VALUES["ShardBatch"]).batch, opened(VALUES["Manifest"])
     assert batch.context["host"].to_list() == [f"h{offset}" for offset in batch.places[:, 1]]
     assert Settings.build(json.loads(manifest.settings)).window == 200
     assert Columns.build(json.loads(manifest.columns)) == Columns()
-    detector = StreamDetector(k=2, window=200, warm_start=GOLDEN / "CoordinatorState.bin")
+    detector = StreamDetector(k=2, window=200, warm_start=FIRST / "CoordinatorState.bin")
     results = detector.update([{"a": 0, "b": 3}, {"a": 0, "b": 90}, {"a": 20, "b": 20}])
     assert offsets(results.alerts) == [1]
     centers = [cluster["center"] for cluster in detector.flush().models[0]["clusters"]]
     np.testing.assert_allclose(sorted(centers), [[0, 1.5], [20, 20]], atol=1)
 
 
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_a_saved_state_starts_a_run_that_keeps_its_cluster_ids(folder, tmp_path):
+    pl.DataFrame(records(2000, 3000)).write_csv(path := tmp_path / "in.csv")
+    state, out = folder / "state.ballgrow", tmp_path / "out"
+    ballgrow("run", path, "--k", 3, "--window", 500, "--warm-start", state, "--out", out)
+    assert offsets(results(out, "alerts")) == [at for at in range(1000) if is_spike(2000 + at)]
+    saved, model = opened(state.read_bytes()).model.clusters, results(out, "models")[0]
+    assert model["horizon_windows"] == 5
+    assert [cluster["id"] for cluster in model["clusters"]] == saved.ids.tolist()
+    np.testing.assert_allclose([c["center"] for c in model["clusters"]], saved.centers, atol=0.2)
+    assert results(out, "drift") == []
+
+
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_a_pickled_estimator_still_predicts(folder):
+    estimator = pickle.loads((folder / "estimator.pickle").read_bytes())
+    assert isinstance(estimator, BallGrowKMeans)
+    assert estimator.predict(blobs(300)).tolist() == estimator.labels_.tolist()
+    assert sorted(estimator.predict(THREE)) == [0, 1, 2]
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_schemas_still_describe_stored_results(kind):
     assert_valid(
-        kind, [json.loads(line) for line in (GOLDEN / f"{kind}.jsonl").read_text().splitlines()]
+        kind, [json.loads(line) for line in (FIRST / f"{kind}.jsonl").read_text().splitlines()]
     )
 
 
 def test_cut_foreign_and_newer_state_is_refused_with_what_to_do(tmp_path):
-    data = golden(CoordinatorState)
-    for content, cause in (
-        (data[:-9], "cut short"),
-        (b"{}", "not written by ballgrow"),
-        (data[:4] + b"\x63" + data[5:], "format 99.*upgrade"),
-        (golden(Seal), "not a CoordinatorState"),
+    data, start_cold = VALUES["CoordinatorState"], "Give the folder of a finished run"
+    for content, message in (
+        (data[:-9], f"cut short.*{start_cold}"),
+        (b"{}", f"not written by ballgrow.*{start_cold}"),
+        (VALUES["Seal"], f"a seal, not a coordinator_state.*{start_cold}"),
+        (data[:4] + b"\x63" + data[5:], f"format 99.*up to {VERSION}. Upgrade ballgrow"),
     ):
         (tmp_path / "state").write_bytes(content)
-        with pytest.raises(InputError, match=f"{cause}.*Give the folder of a finished run"):
+        with pytest.raises(InputError, match=message):
             StreamDetector(warm_start=tmp_path / "state")
 
 
 @settings(max_examples=500)
-@given(st.sampled_from(STORED), st.data())
-def test_damaged_bytes_are_an_error_and_never_another_value(kind, data):
-    content = data.draw(damaged([golden(kind)]) | st.binary())
+@given(st.sampled_from(sorted(VALUES)), st.data())
+def test_damaged_bytes_are_an_error_and_never_another_value(name, data):
+    content = data.draw(damaged([VALUES[name]]) | st.binary())
     with suppress(WireError):
-        assert encode(decode(content, kind)) == encode(decode(golden(kind), kind))
+        assert encode(opened(content)) == encode(opened(VALUES[name]))

@@ -1,0 +1,90 @@
+"""The words in which forms.py declares what is stored.
+
+A shape turns a value in memory into a tree, and a tree back into a value.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from stream_ballgrow.wire.container import Tree
+
+
+@dataclass(frozen=True)
+class Shape:
+    write: Callable[[Any], Tree]
+    read: Callable[[Tree], Any]
+    attribute: str | None = None
+
+    def held_in(self, attribute: str) -> "Shape":
+        """For a field that has another name in memory than in storage."""
+        return replace(self, attribute=attribute)
+
+
+def _unchanged(kind: type, dtype: type | None = None) -> Shape:
+    def check(value: Any) -> Any:
+        if not isinstance(value, kind) or (dtype and getattr(value, "dtype", None) != dtype):
+            raise TypeError(f"expected {(dtype or kind).__name__}, found {type(value).__name__}")
+        return value
+
+    return Shape(check, check)
+
+
+INT = Shape(int, _unchanged(int).read)
+BOOL = Shape(bool, _unchanged(bool).read)
+FLOAT = Shape(lambda value: float(value) if math.isfinite(value) else str(float(value)), float)
+"""JSON has no infinity or NaN, so those are stored as the texts "inf", "-inf" and "nan"."""
+TEXT = _unchanged(str)
+INTS = _unchanged(np.ndarray, np.int64)
+FLOATS = _unchanged(np.ndarray, np.float64)
+FRAME = _unchanged(pl.DataFrame)
+
+
+def optional(shape: Shape) -> Shape:
+    return Shape(
+        lambda value: None if value is None else shape.write(value),
+        lambda tree: None if tree is None else shape.read(tree),
+    )
+
+
+def sequence(shape: Shape) -> Shape:
+    """A tuple in memory."""
+    return Shape(
+        lambda items: list(map(shape.write, items)), lambda tree: tuple(map(shape.read, tree))
+    )
+
+
+def mapping(key: Shape, value: Shape) -> Shape:
+    """A dict in memory. It is stored as a list of pairs, so that keys need not be text."""
+    return Shape(
+        lambda items: [[key.write(k), value.write(v)] for k, v in items.items()],
+        lambda tree: {key.read(k): value.read(v) for k, v in tree},
+    )
+
+
+class Forms:
+    """The forms of one format. A form is a named set of fields that stands for a dataclass."""
+
+    def __init__(self) -> None:
+        self.shapes: dict[str, Shape] = {}
+        self.names: dict[type, str] = {}
+
+    def declare(self, name: str, kind: type, /, **stored: Shape) -> Shape:
+        parts = [(field, shape.attribute or field, shape) for field, shape in stored.items()]
+        if odd := {field.name for field in fields(kind)} ^ {attribute for _, attribute, _ in parts}:
+            raise TypeError(f"{kind.__name__} and the form {name!r} disagree on {sorted(odd)}")
+
+        def write(value: Any) -> Tree:
+            return {"type": name} | {f: shape.write(getattr(value, a)) for f, a, shape in parts}
+
+        def read(tree: Tree) -> Any:
+            if tree["type"] != name or len(tree) != len(parts) + 1:
+                raise TypeError(f"expected the form {name!r}, found {sorted(tree)}")
+            return kind(**{a: shape.read(tree[f]) for f, a, shape in parts})
+
+        self.shapes[name], self.names[kind] = Shape(write, read), name
+        return self.shapes[name]

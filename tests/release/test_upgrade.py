@@ -1,0 +1,61 @@
+"""A pipeline that any release stopped goes on under today's code."""
+
+import numpy as np
+import pytest
+
+from stream_ballgrow.wire.migrations import VERSION
+from tests.release import snapshots
+from tests.release.stream import is_spike, send
+from tests.support.golden import FORMATS
+from tests.support.stack import ROLES
+
+# Partitions, records in each when it stopped and at the end, and records in a window.
+PIPELINES = {
+    "count_windows": (1, 2250, 4000, 500),
+    "time_windows": (2, 1125, 2001, 500),
+    "warm_start": (1, 1100, 30_000, 10_000),
+}
+
+
+@pytest.mark.parametrize("name", PIPELINES)
+@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+def test_a_stopped_pipeline_goes_on(stack, folder, name):
+    partitions, stopped, end, window = PIPELINES[name]
+    snapshots.load(stack, folder / f"pipeline_{name}.json.gz")
+    before = {kind: stack.results(kind) for kind in ("models", "alerts", "incidents")}
+    assert before["alerts"]
+    send(stack, stopped, end, partitions)
+    stack.start_all()
+    windows = partitions * end // window
+    status = stack.wait_until_done(windows * window)
+    assert (status["accepted"], status["rejected"]) == (partitions * end, 0)
+    assert status["modelled_records"] == windows * window
+
+    after = {kind: stack.results(kind) for kind in (*before, "outliers", "drift")}
+    assert {kind: after[kind][: len(old)] for kind, old in before.items()} == before
+    models = after["models"]
+    assert [model["window"] for model in models] == list(range(windows))
+    assert sum(model["records"] for model in models) == windows * window
+    assert [outlier["window"] for outlier in after["outliers"]] == [
+        model["window"] for model in models for _ in range(round(model["records"] / 100))
+    ]
+    assert sorted((alert["partition"], alert["offset"]) for alert in after["alerts"]) == [
+        (partition, at) for partition in range(partitions) for at in range(end) if is_spike(at)
+    ]
+    assert len({event["id"] for event in after["incidents"]}) == len(after["incidents"])
+    assert {tuple(c["id"] for c in model["clusters"]) for model in models} == {(0, 1, 2)}
+    centers = np.array([[c["center"] for c in model["clusters"]] for model in models])
+    assert np.abs(centers - centers[0]).max() < 1
+    assert after["drift"] == []
+
+
+def test_a_role_that_meets_a_newer_format_stops_and_says_what_to_do(stack):
+    snapshots.load(stack, FORMATS[-1] / "pipeline_count_windows.json.gz")
+    for suffix in ("lanes", "progress", "state"):
+        last = stack.messages(topic := f"{stack.name}.{suffix}")[-1]
+        newer = last.value[:4] + bytes([VERSION + 1]) + last.value[5:]
+        stack.send([newer], topic=topic, keys=[last.key])
+    for process in [stack.start(role) for role in ROLES]:
+        assert process.wait() == 2
+        assert f"it has format {VERSION + 1}" in stack.log(process)
+        assert "keep the topics. Upgrade this process" in stack.log(process)
