@@ -13,10 +13,10 @@ import numpy as np
 from benchmarks.data import parser_with_data
 from benchmarks.paper_sets import available_sets, gauss, losses
 from benchmarks.tables import print_table
-from stream_ballgrow.pipeline.dispatcher import shard_of
-from stream_ballgrow.pipeline.oneshot import fit_sites
-from stream_ballgrow.pipeline.sites import Alone, Sites
+from stream_ballgrow.oneshot.algorithm import fit_shards
+from stream_ballgrow.oneshot.shards import Alone, Shards
 from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.roles.dispatcher import shard_of
 from stream_ballgrow.settings import FitSettings, usable_cores
 
 BASELINES = ("kmeans++", "kmeans||", "rand")
@@ -33,7 +33,7 @@ def run(data, seed, outliers_on_one_site=False, **options):
     features, parts = tuple(map(str, range(data.values.shape[1]))), batch.split(shards)
     started = time.process_time()
     with ThreadPoolExecutor(usable_cores()) as threads:
-        fit = fit_sites(Sites(parts, Alone(), threads.map), features, settings)
+        fit = fit_shards(Shards(parts, Alone(), threads.map), features, settings)
     seconds = time.process_time() - started
     found = fit.outliers.records.places[:, 1]
     sent = np.concatenate([site.records.places[:, 1] for site in fit.summary])

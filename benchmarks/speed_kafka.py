@@ -16,8 +16,8 @@ from kafka import KafkaConsumer
 from benchmarks.data import KDD_FEATURES, KDD_FILE, KDD_IGNORE
 from benchmarks.peers import half_space_trees
 from benchmarks.tables import print_table
-from stream_ballgrow.kafka.reading import Reader
-from stream_ballgrow.kafka.writing import Outgoing, Writer
+from stream_ballgrow.kafka.client.reading import Reader
+from stream_ballgrow.kafka.client.writing import Outgoing, Writer
 from tests.support.command import ballgrow
 from tests.support.needs import wait_for
 from tests.support.stack import Stack, as_messages, local_kafka

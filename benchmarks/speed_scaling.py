@@ -14,10 +14,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.data import KDD_FILE, read_kdd
 from benchmarks.measure import best_times, run_process
 from benchmarks.tables import print_table
+from stream_ballgrow.local.hub import Hub
+from stream_ballgrow.local.workers import Assignment, WorkerGroup
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.extract import Parsed
-from stream_ballgrow.runners.hub import Hub
-from stream_ballgrow.runners.shards import Assignment, Shards
 from stream_ballgrow.settings import Settings
 from tests.support.streams import blobs
 
@@ -88,7 +88,7 @@ def _role_costs(values, settings):
     """The state machines alone: no parsing, encoding or network."""
     costs, shards = Counter(), tuple(range(settings.shards))
     hub = Hub(settings, tuple(f"x{i}" for i in range(values.shape[1])), lambda _: None)
-    workers = Shards(Assignment(settings, shards, False, False))
+    workers = WorkerGroup(Assignment(settings, shards, False, False))
 
     def timed(role, step, message):
         started = time.perf_counter()

@@ -2,7 +2,7 @@
 
 from stream_ballgrow.cli.launch import launch, typer_app
 from stream_ballgrow.cli.options import Listening, Logging
-from stream_ballgrow.kafka.options import Connection, SourceTopic
+from stream_ballgrow.kafka.client.options import Connection, SourceTopic
 from stream_ballgrow.settings import Columns, Settings
 
 
@@ -19,7 +19,7 @@ def coordinator(
     A second one stands by.
     """
     from stream_ballgrow.cli.role import run_role
-    from stream_ballgrow.kafka.pipeline import Request
+    from stream_ballgrow.kafka.state.pipeline import Request
 
     from .service import CoordinatorRole
 

@@ -5,14 +5,15 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from stream_ballgrow.kafka.parts import Joiner, split
+from stream_ballgrow.kafka.client.writing import Outgoing
 from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
-from stream_ballgrow.kafka.store import checkpoint_messages, reading_state
-from stream_ballgrow.kafka.writing import Outgoing
+from stream_ballgrow.kafka.state.parts import Joiner, split
+from stream_ballgrow.kafka.state.store import checkpoint_messages, reading_state
 from stream_ballgrow.model.model import Model
-from stream_ballgrow.pipeline.checkpoints import CoordinatorCheckpoint
-from stream_ballgrow.pipeline.coordinator import Coordinator, CoordinatorState
-from stream_ballgrow.pipeline.messages import Published, Review, Summary
+from stream_ballgrow.results.publish import Published
+from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint
+from stream_ballgrow.roles.coordinator import Coordinator, CoordinatorState
+from stream_ballgrow.roles.messages import SecondLook, ShardSummary
 from stream_ballgrow.wire.codec import decode
 
 log = logging.getLogger("ballgrow")
@@ -26,7 +27,7 @@ class CoordinatorRole:
         self._coordinator = Coordinator(pipeline.settings, self._saved.state)
         self._input = pipeline.topics["summaries"], 0
         self._joiner = Joiner(self._saved.offset)
-        self._held: list[tuple[int, Summary | Review]] = []
+        self._held: list[tuple[int, ShardSummary | SecondLook]] = []
         shift.check_kept({self._input: self._saved.offset})
         shift.reader.assign({self._input: self._saved.offset})
         shift.metrics.show_state(self._saved.state, self._saved.model_time)
@@ -38,7 +39,7 @@ class CoordinatorRole:
             with reading_state(self._input[0]):
                 if (whole := self._joiner.add(message)) is None:
                     continue
-                received = decode(whole.data, Summary, Review)
+                received = decode(whole.data, ShardSummary, SecondLook)
             self._held.append((whole.offset, received))
             with shift.metrics.stage("fit"):
                 out += self._coordinator.receive(received)
@@ -81,5 +82,5 @@ class CoordinatorRole:
     def _horizon_messages(self, names: tuple[str, ...]) -> Iterator[Outgoing]:
         """The newest window; and with the first model, those of a warm start."""
         entries = list(zip(names, self._coordinator.state.horizon, strict=True))
-        for name, digest in entries[-1:] if self._saved.horizon_names else entries:
-            yield from split(self._shift.pipeline.topics["state"], 0, name, digest)
+        for name, summary in entries[-1:] if self._saved.horizon_names else entries:
+            yield from split(self._shift.pipeline.topics["state"], 0, name, summary)

@@ -10,11 +10,15 @@ from stream_ballgrow.errors import BallgrowError, InputError
 
 if TYPE_CHECKING:
     from stream_ballgrow.detector import Results, StreamDetector
-    from stream_ballgrow.estimator import BallGrowKMeans
+    from stream_ballgrow.oneshot.estimator import BallGrowKMeans
 
 __all__ = ["BallGrowKMeans", "BallgrowError", "InputError", "Results", "StreamDetector"]
 
-_HOMES = {"BallGrowKMeans": "estimator", "Results": "detector", "StreamDetector": "detector"}
+_HOMES = {
+    "BallGrowKMeans": "oneshot.estimator",
+    "Results": "detector",
+    "StreamDetector": "detector",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -12,13 +12,13 @@ import orjson
 import polars as pl
 
 from stream_ballgrow.errors import InputError
+from stream_ballgrow.local.hub import Emitted, Hub, Scores
+from stream_ballgrow.local.workers import Assignment, ToWorker, WorkerGroup
 from stream_ballgrow.records.batch import places_from
 from stream_ballgrow.records.choose import choose_schema
 from stream_ballgrow.records.extract import extract
-from stream_ballgrow.records.objects import table_of
-from stream_ballgrow.records.table import Schema
-from stream_ballgrow.runners.hub import Hub, Output, Scores
-from stream_ballgrow.runners.shards import Assignment, Shards, ToWorker
+from stream_ballgrow.records.formats.objects import table_of
+from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.settings import Columns, Settings
 from stream_ballgrow.wire.codec import encode
 from stream_ballgrow.wire.state import check_features, load_state
@@ -57,7 +57,7 @@ class StreamDetector:
         if warm_start is not None:
             self._state = load_state(Path(warm_start)).as_warm_start(settings.horizon)
         shards = tuple(range(settings.shards))
-        self._shards = Shards(Assignment(settings, shards, bool(self._state), scores))
+        self._workers = WorkerGroup(Assignment(settings, shards, bool(self._state), scores))
         self._schema: Schema | None = None
         self._hub: Hub | None = None
         self._offset = 0
@@ -105,18 +105,18 @@ class StreamDetector:
     def _start(self, schema: Schema) -> tuple[Schema, Hub]:
         if self._state and self._state.model:
             check_features(self._state, schema.features)
-            list(self._shards.receive([self._state.model]))
+            list(self._workers.receive([self._state.model]))
         return schema, Hub(self._settings, schema.features, self._collect, self._state)
 
     def _pump(self, messages: Sequence[ToWorker]) -> Results:
         assert self._hub is not None
         while messages:
-            replies = chain.from_iterable(self._shards.receive(messages))
+            replies = chain.from_iterable(self._workers.receive(messages))
             messages = [out for reply in replies for out in self._hub.receive(reply)]
         results, self._results = self._results, Results()
         return results
 
-    def _collect(self, output: Output) -> None:
+    def _collect(self, output: Emitted) -> None:
         if isinstance(output, Scores):
             # One batch's scores can come after those of the batches before it, in the same call.
             earlier = [] if self._results.scores is None else [self._results.scores]

@@ -115,14 +115,14 @@ class Options(BaseModel):
             raise InputError(f"{shown} is {values.get(name)!r}: {reason}") from None
 
 
-class Clustering(Options):
+class ClusterSettings(Options):
     """The problem, and how it is solved."""
 
     k: int = Field(8, ge=1, le=10_000, description="Number of centres.")
     outliers: Annotated[float, AfterValidator(_budget)] = Field(
         0.01, ge=0, description="Outliers (in each window): a count, or a fraction if below 1."
     )
-    shards: int = Field(4, ge=1, le=1024, description="Sites that records are spread over.")
+    shards: int = Field(4, ge=1, le=1024, description="Shards that records are spread over.")
     seed: int = Field(0, ge=0, lt=2**63, description="Seed of every random draw.")
     scale: Literal["robust", "standard", "none"] = Field(
         "robust", description="How features are scaled for clustering."
@@ -143,12 +143,12 @@ class Clustering(Options):
         return min(round(wanted), records)
 
     def shard_budget(self, records: int) -> int:
-        """Algorithm 3's budget for one site."""
+        """Algorithm 3's budget for one shard."""
         t = self.budget(records)
         return t if self.partition == "adversarial" else min(t, math.ceil(2 * t / self.shards))
 
 
-class FitSettings(Clustering):
+class FitSettings(ClusterSettings):
     """The problem, and how it is solved."""
 
     summary_size: int | None = Field(
@@ -156,7 +156,7 @@ class FitSettings(Clustering):
     )
 
 
-class Settings(Clustering):
+class Settings(ClusterSettings):
     """Windows, clusters and alerts."""
 
     window: Annotated[int | str, BeforeValidator(_window)] = Field(

@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from statistics import median
 
-from stream_ballgrow.kafka.cluster import Unavailable
+from stream_ballgrow.kafka.client.cluster import Unavailable
 from stream_ballgrow.records.export import export
 from stream_ballgrow.settings import TextOptions
 from tests.support.command import ballgrow, results

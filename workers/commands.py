@@ -4,7 +4,7 @@ import os
 
 from stream_ballgrow.cli.launch import launch, typer_app
 from stream_ballgrow.cli.options import Listening, Logging, Start
-from stream_ballgrow.kafka.options import Connection, Creation, SourceTopic
+from stream_ballgrow.kafka.client.options import Connection, Creation, SourceTopic
 from stream_ballgrow.settings import Columns, Settings
 
 
@@ -20,7 +20,7 @@ def dispatcher(
 ) -> None:
     """Read the source topic, and spread its records over the shards. Creates the pipeline."""
     from stream_ballgrow.cli.role import run_role
-    from stream_ballgrow.kafka.pipeline import Request
+    from stream_ballgrow.kafka.state.pipeline import Request
 
     from .dispatcher import DispatcherRole
 
@@ -39,7 +39,7 @@ def worker(
     """Score and summarise some shards. Start as many as there are shards."""
     os.environ.setdefault("POLARS_MAX_THREADS", "1")
     from stream_ballgrow.cli.role import run_role
-    from stream_ballgrow.kafka.pipeline import Request
+    from stream_ballgrow.kafka.state.pipeline import Request
 
     from .worker import WorkerRole
 

@@ -5,18 +5,18 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from stream_ballgrow.kafka.parts import Joiner, split
+from stream_ballgrow.kafka.client.writing import Outgoing
 from stream_ballgrow.kafka.service import Shift
-from stream_ballgrow.kafka.store import checkpoint_messages, reading_state
-from stream_ballgrow.kafka.writing import Outgoing
-from stream_ballgrow.pipeline.checkpoints import LaneCheckpoint
-from stream_ballgrow.pipeline.dispatcher import PART_BITS, Dispatcher, LaneState
-from stream_ballgrow.pipeline.messages import Seal, ShardBatch
-from stream_ballgrow.pipeline.results import publish_rejects
+from stream_ballgrow.kafka.state.parts import Joiner, split
+from stream_ballgrow.kafka.state.store import checkpoint_messages, reading_state
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.records.limits import MAX_NEW_FIELDS
-from stream_ballgrow.records.table import Schema
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.results.publish import publish_rejects
+from stream_ballgrow.roles.checkpoints import LaneCheckpoint
+from stream_ballgrow.roles.dispatcher import PART_BITS, Dispatcher, LaneState
+from stream_ballgrow.roles.messages import Seal, ShardBatch
 from stream_ballgrow.wire.codec import decode
 
 from .sampling import Sampler
@@ -88,7 +88,10 @@ class DispatcherRole:
         self._shift.metrics.lag.set(self._source.lag())
 
     def _dispatch(self, polled: Polled, turn: Turn, heard_now: bool) -> None:
-        """Only accepted records break a silence, or a run of heartbeats would stall every lane."""
+        """Only accepted records end a lane's silence.
+
+        A lane of nothing but heartbeats must count as idle, or every window would wait for it.
+        """
         for (_, number), messages in polled.items():
             lane = number % len(self._lanes)
             parts = list(self._source.parse(number, messages, self._sampler.schema or NO_SCHEMA))
@@ -110,7 +113,7 @@ class DispatcherRole:
             )
 
     def _follow_parts(self, lane: int, turn: Turn) -> None:
-        """When one lane splits a crowded time window, all do, so that its first part can end."""
+        """Split the time window where another lane has. A part ends only once all lanes seal it."""
         own = self._lanes[lane].state.slot
         slots = [other.state.slot for other in self._lanes]
         if (slot := max(s for s in slots if s >> PART_BITS == own >> PART_BITS)) > own:

@@ -5,15 +5,16 @@ import time
 from collections import defaultdict
 
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.kafka.reading import Reader
+from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.service import Shift
-from stream_ballgrow.pipeline.alerts import resolve_rules
-from stream_ballgrow.pipeline.dispatcher import Dispatcher
 from stream_ballgrow.records.choose import choose_schema
-from stream_ballgrow.records.columnar import MAGICS
+from stream_ballgrow.records.formats.arrow import ARROW_MAGICS
+from stream_ballgrow.records.formats.messages import sample_of
 from stream_ballgrow.records.limits import SAMPLE_BYTES, SAMPLE_RECORDS
-from stream_ballgrow.records.messages import sample_of
-from stream_ballgrow.records.table import Schema, Table
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.records.table import Table
+from stream_ballgrow.results.alerts import resolve_rules
+from stream_ballgrow.roles.dispatcher import Dispatcher
 from stream_ballgrow.settings import Columns
 from stream_ballgrow.wire.state import check_features
 
@@ -59,7 +60,7 @@ class Sampler:
     def _looks_large(self, values: list[bytes | None]) -> bool:
         """A few messages can hold many records."""
         return (
-            any(len(value) > 20_000 or value.startswith(MAGICS) for value in values if value)
+            any(len(value) > 20_000 or value.startswith(ARROW_MAGICS) for value in values if value)
             and sample_of(values).frame.height >= SAMPLE_RECORDS
         )
 

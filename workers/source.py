@@ -8,20 +8,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.kafka.cluster import Partition, Unavailable
-from stream_ballgrow.kafka.reading import Message
+from stream_ballgrow.kafka.client.cluster import Partition, Unavailable
+from stream_ballgrow.kafka.client.reading import Message
 from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
-from stream_ballgrow.records.batch import Reject
 from stream_ballgrow.records.extract import Parsed, extract
-from stream_ballgrow.records.messages import decode_messages
-from stream_ballgrow.records.table import Schema
+from stream_ballgrow.records.formats.messages import decode_messages
+from stream_ballgrow.records.rejects import Cause, Reject
+from stream_ballgrow.records.schema import Schema
 
 LINGER_SECONDS = 0.1
 """How long to collect messages for one transaction. Longer is cheaper, and delays alerts."""
 BATCH_MESSAGES = 20_000
 BATCH_BYTES = 8 << 20
 BATCH_VALUES = 2_000_000
-"""Compressed Arrow holds a million records in few bytes, so messages are taken by their yield."""
+"""A small Arrow message can hold a million records, so a poll is also bounded by decoded values."""
 FIRST_MESSAGES, GROWTH = 8, 8
 RECOUNT_SECONDS = 30
 
@@ -57,7 +57,9 @@ class Source:
             if offset < first:
                 reason = f"the source deleted offsets {offset} to {first - 1} before they were read"
                 log.error(reason, extra={"partition": partition[1]})
-                self.expired.append(Reject(partition[1], offset, 0, reason, ""))
+                self.expired.append(
+                    Reject(partition[1], offset, 0, reason, "", None, Cause.EXPIRED)
+                )
             self.offsets[partition] = max(offset, first)
 
     def of_lane(self, lane: int) -> list[Partition]:
@@ -79,7 +81,7 @@ class Source:
                 polled[partition] += messages
                 count += len(messages)
                 size += sum([len(message.value or b"") for message in messages])
-            # With a backlog, larger transactions catch up sooner than punctual ones.
+            # With a backlog, read on past the deadline: larger transactions catch up sooner.
             if late and not (more and self.lag() > BATCH_MESSAGES):
                 break
         if polled:  # `parse` lowers it again if need be.
@@ -99,7 +101,7 @@ class Source:
         return sum(map(self._shift.reader.lag, self.partitions))
 
     def is_drained(self, partitions: list[Partition]) -> bool:
-        """Asks the broker, as one that is down is silent too."""
+        """Asks the broker. Silence proves nothing, as a broker that is down is silent too."""
         ends = self._shift.pipeline.cluster.offsets(partitions, "latest")
         return all(self._shift.reader.position(partition) >= end for partition, end in ends.items())
 

@@ -8,16 +8,16 @@ import time
 from collections import deque
 from typing import NamedTuple
 
-from stream_ballgrow.kafka.parts import Joiner, Whole, split
-from stream_ballgrow.kafka.reading import Message
+from stream_ballgrow.kafka.client.reading import Message
+from stream_ballgrow.kafka.client.writing import Outgoing
 from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
-from stream_ballgrow.kafka.store import checkpoint_messages, reading_state
-from stream_ballgrow.kafka.writing import Outgoing
+from stream_ballgrow.kafka.state.parts import Joiner, Whole, split
+from stream_ballgrow.kafka.state.store import checkpoint_messages, reading_state
 from stream_ballgrow.model.model import Model
-from stream_ballgrow.pipeline.alerts import resolve_rules
-from stream_ballgrow.pipeline.checkpoints import ShardCheckpoint
-from stream_ballgrow.pipeline.messages import Review, Scored, Seal, ShardBatch, Summary
-from stream_ballgrow.pipeline.worker import ShardProgress, Worker
+from stream_ballgrow.results.alerts import resolve_rules
+from stream_ballgrow.roles.checkpoints import ShardCheckpoint
+from stream_ballgrow.roles.messages import ScoredBatch, Seal, SecondLook, ShardBatch, ShardSummary
+from stream_ballgrow.roles.worker import ShardProgress, Worker
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.codec import decode
 
@@ -32,13 +32,13 @@ class Held(NamedTuple):
     size: int
 
 
-class Shard:
+class ShardReader:
     """One shard's worker, and where in its partition a replay would have to start."""
 
     def __init__(self, settings: Settings, number: int, saved: ShardCheckpoint) -> None:
         self.worker = Worker(settings, number, saved.progress)
         self.committed = saved.offset
-        self.out: list[Scored | Summary | Review] = []
+        self.out: list[ScoredBatch | ShardSummary | SecondLook] = []
         self.arrived: int | None = None
         """When the oldest record that is not yet scored reached Kafka, in milliseconds."""
         self._joiner = Joiner(saved.offset)
@@ -77,7 +77,7 @@ class WorkerRole:
             saved = store.checkpoint("progress", number, ShardCheckpoint)[0] or ShardCheckpoint(
                 start
             )
-            self._shards[number] = Shard(pipeline.settings, number, saved)
+            self._shards[number] = ShardReader(pipeline.settings, number, saved)
 
         self._broadcast = self._topics["broadcast"], 0
         with reading_state(self._broadcast[0]):
@@ -123,13 +123,13 @@ class WorkerRole:
         for shard in self._shards.values():
             shard.out += shard.worker.receive(model)
 
-    def _commit(self, busy: dict[int, Shard]) -> None:
+    def _commit(self, busy: dict[int, ShardReader]) -> None:
         shift, topics = self._shift, self._topics
         messages: list[Outgoing] = []
         checkpoints = {number: shard.checkpoint() for number, shard in busy.items()}
         for number, shard in busy.items():
             for item in shard.out:
-                if isinstance(item, Scored):
+                if isinstance(item, ScoredBatch):
                     messages += shift.results(item.alerts)
                 else:
                     messages += split(topics["summaries"], 0, f"shard-{number}", item)
@@ -140,7 +140,7 @@ class WorkerRole:
         for number, shard in busy.items():
             shard.committed = checkpoints[number].offset
             for item in shard.out:
-                if isinstance(item, Scored) and item.alerts.count:
+                if isinstance(item, ScoredBatch) and item.alerts.count:
                     shift.metrics.count_results(item.alerts)
                     if shard.arrived:
                         shift.metrics.alert_latency.observe(time.time() - shard.arrived / 1000)
@@ -153,6 +153,6 @@ class WorkerRole:
         }
 
 
-def _matters(item: Scored | Summary | Review) -> bool:
+def _matters(item: ScoredBatch | ShardSummary | SecondLook) -> bool:
     """A batch with no alert needs no transaction: a replay would emit nothing for it either."""
-    return not isinstance(item, Scored) or bool(item.alerts.count)
+    return not isinstance(item, ScoredBatch) or bool(item.alerts.count)

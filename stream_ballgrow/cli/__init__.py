@@ -1,1 +1,1 @@
-"""The `ballgrow` command: one module a command."""
+"""The `ballgrow` command, and what its commands share."""

@@ -1,30 +1,32 @@
-"""What a run says at its start and its end."""
+"""What a run or a fit says at its start and its end."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 
-from stream_ballgrow.cli.terminal import counted, number, printable
-from stream_ballgrow.monitor.board import Board, Body, severity
-from stream_ballgrow.records.table import Schema
+from stream_ballgrow.cli.terminal import counted, note, number, printable
+from stream_ballgrow.monitor.board import Board, severity
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.results.publish import Body
 
 ROWS = 5
 CLUSTER_ROWS = 12
 
 
-def print_columns(description: str, schema: Schema, say: Callable[[str], None]) -> None:
-    say(f"Reading {description}.")
-    say(f"{counted(len(schema.features), 'feature')}: {_listing(schema.features)}")
+def print_columns(description: str, schema: Schema) -> None:
+    note(f"Reading {description}.")
+    note(f"{counted(len(schema.features), 'feature')}: {_listing(schema.features)}")
     by_reason = defaultdict(list)
     for name, reason in schema.left_out.items():
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
-        say(f"Left out ({reason}): {_listing(names)}")
+        note(f"Left out ({reason}): {_listing(names)}")
     if schema.time:
-        say(f"Time: {' and '.join(schema.time)}, read as {schema.time_format}")
+        note(f"Time: {' and '.join(schema.time)}, read as {schema.time_format}")
 
 
 def print_account(board: Board, totals: dict[str, Any], folder: Path, seconds: float) -> None:
@@ -58,6 +60,38 @@ def print_account(board: Board, totals: dict[str, Any], folder: Path, seconds: f
         lines += ["", *_backtest_lines(totals["backtest"])]
     lines += ["", f"Results are in {folder}. Open {folder / 'report.html'} to see them."]
     print("\n".join(printable(line.replace("\n", "\\n")) for line in lines))
+
+
+def print_fit_account(board: Board, totals: Body, path: Path) -> None:
+    assert board.model is not None
+    lines = [
+        "",
+        f"Fitted {counted(totals['accepted'], 'record')} ({totals['rejected']:,} rejected) from "
+        f"{counted(totals['summary_points'], 'summary point')}: "
+        f"cost {number(board.model['cost'])}, "
+        f"{counted(totals['outliers'], 'outlier')}.",
+        *(
+            f"{name!r} is not a feature: the first records had no number in it."
+            for name in totals["new_fields"]
+        ),
+        "",
+        "Clusters",
+        *cluster_lines(board.model),
+    ]
+    if board.outliers:
+        lines += ["", "Farthest outliers"]
+    for outlier in map(orjson.loads, board.outliers[:5]):
+        place = f"offset {outlier['offset']} of input {outlier['partition']}"
+        lines.append(f"  {place}, at distance {number(outlier['distance'])}")
+    if result := totals.get("backtest"):
+        shown = {
+            key: "unknown" if value is None else f"{value:.3f}" for key, value in result.items()
+        }
+        lines += [
+            "",
+            f"Outliers: precision {shown['outlier_precision']}, recall {shown['outlier_recall']}",
+        ]
+    print(printable("\n".join([*lines, "", f"Results are in {path}."])))
 
 
 def cluster_lines(model: Body) -> list[str]:

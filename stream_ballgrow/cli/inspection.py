@@ -2,50 +2,17 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import closing
-from itertools import islice
 
 import numpy as np
 
 from stream_ballgrow.cli.terminal import counted, number, printable
-from stream_ballgrow.errors import InputError
-from stream_ballgrow.kafka.cluster import Cluster
-from stream_ballgrow.kafka.options import Connection
-from stream_ballgrow.kafka.reading import Reader
 from stream_ballgrow.records.batch import places_from
 from stream_ballgrow.records.choose import IGNORED, choose_schema
 from stream_ballgrow.records.extract import extract
-from stream_ballgrow.records.limits import SAMPLE_BYTES, SAMPLE_RECORDS
-from stream_ballgrow.records.messages import sample_of
+from stream_ballgrow.records.inputs import naming
 from stream_ballgrow.records.numbers import to_text
-from stream_ballgrow.records.reader import check_paths, naming
-from stream_ballgrow.records.sources import Patience, open_source
 from stream_ballgrow.records.table import Table
-from stream_ballgrow.settings import Columns, Options, Settings, TextOptions
-
-
-def sample_file(path: str, text: TextOptions) -> tuple[str, Table]:
-    check_paths([path])
-    with naming(path):
-        source = open_source(path, text, Patience(silence=2.0, longest=10.0))
-    return source.description, source.sample
-
-
-def sample_topic(topic: str, connection: Connection) -> tuple[str, Table]:
-    values: list[bytes | None] = []
-    with closing(Cluster(connection)) as cluster, Reader(cluster) as reader:
-        if not (count := cluster.partition_counts([topic]).get(topic)):
-            raise InputError(f"There is no file or topic {topic!r}.")
-        partitions, size = [(topic, number) for number in range(count)], 0
-        firsts, ends = (cluster.offsets(partitions, which) for which in ("earliest", "latest"))
-        messages = (m for at in partitions for m in reader.read(at, firsts[at], ends[at]))
-        for message in islice(messages, SAMPLE_RECORDS):
-            values.append(message.value)
-            if (size := size + len(message.value or b"")) > SAMPLE_BYTES:
-                break
-    if not values:
-        raise InputError(f"Topic {topic} holds no messages.")
-    return f"a topic of {counted(count, 'partition')}", sample_of(values)
+from stream_ballgrow.settings import Columns, Options, Settings
 
 
 def describe(

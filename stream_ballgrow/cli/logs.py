@@ -4,7 +4,7 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from stream_ballgrow.kafka.options import Connection, is_secret
+from stream_ballgrow.kafka.client.options import Connection, is_secret
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stream_ballgrow.cli import demo, fit, inspect, run, send, serve, status, tail
+from stream_ballgrow.cli.commands import demo, fit, inspect, run, send, serve, status, tail
 from stream_ballgrow.cli.launch import launch, typer_app
 
 app = typer_app(

@@ -14,13 +14,9 @@ from pydantic.fields import FieldInfo
 from stream_ballgrow.errors import InputError, suggest
 from stream_ballgrow.settings import Options, usable_cores
 
-
-class Output(Options):
-    """Where results go."""
-
-    out: Path | None = Field(None, description="Folder for the results. Default: a new one here.")
-    overwrite: bool = Field(False, description="Replace an earlier run's files in that folder.")
-    scores: bool = Field(False, description="Also write every record's score.")
+InputPaths = Annotated[
+    list[str], typer.Argument(metavar="INPUT...", help="Files, or - for standard input.")
+]
 
 
 class Start(Options):

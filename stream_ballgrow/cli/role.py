@@ -11,10 +11,10 @@ from contextlib import closing
 from stream_ballgrow.cli.logs import start_logging
 from stream_ballgrow.cli.options import Listening, Logging
 from stream_ballgrow.cli.terminal import stop_requests
-from stream_ballgrow.kafka.cluster import Cluster
-from stream_ballgrow.kafka.options import Connection
-from stream_ballgrow.kafka.pipeline import Request, open_pipeline
+from stream_ballgrow.kafka.client.cluster import Cluster
+from stream_ballgrow.kafka.client.options import Connection
 from stream_ballgrow.kafka.service import Role, Shift, retrying, serve_role
+from stream_ballgrow.kafka.state.pipeline import Request, open_pipeline
 from stream_ballgrow.kafka.watch import Watch
 from stream_ballgrow.monitor.metrics import Metrics
 from stream_ballgrow.monitor.server import listening
@@ -32,7 +32,8 @@ def run_role(
 ) -> None:
     connection, watch, logs = options
     start_logging(role, logs.log_level, connection)
-    # A poll's worth of messages sets off a full collection, which can leave the libraries out.
+    # Each poll makes enough objects to start a full garbage collection. Freezing what is loaded
+    # now keeps those collections from scanning the libraries every time.
     gc.freeze()
     metrics = Metrics(role)
     routes = metrics.routes()

@@ -88,7 +88,8 @@ class Supervisor:
         if child.process is None and now >= child.due:
             self._socket(name).unlink(missing_ok=True)
             listen = {"BALLGROW_LISTEN": f"unix:{self._socket(name)}"} if self._watched else {}
-            # Its own session keeps Ctrl-C from reaching it twice: directly, and from close().
+            # Give the child its own session. Otherwise Ctrl-C would reach it directly, and the
+            # signal from close() would count as a second one.
             child.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", *_MODULES[child.role]],
                 env=self._environment | listen,

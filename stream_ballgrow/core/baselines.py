@@ -21,7 +21,7 @@ def _nearest_of(points: Points, rows: Ints) -> Ints:
 
 
 class ParallelSeeding:
-    """One site's part in k-means|| (Bahmani et al., 2012)."""
+    """One shard's part in k-means|| (Bahmani et al., 2012)."""
 
     def __init__(self, points: Points) -> None:
         self._points, self._known = points, 0
@@ -29,7 +29,7 @@ class ParallelSeeding:
         self._labels = np.zeros(len(points), np.int64)
 
     def learn(self, centers: Points) -> float:
-        """Take in the centres that all sites drew last round. Returns this site's cost."""
+        """Take in the centres that all shards drew last round. Returns this shard's cost."""
         if len(centers):
             labels, squared = nearest(self._points, centers)
             np.copyto(self._labels, self._known + labels, where=squared < self._squared)

@@ -31,7 +31,7 @@ def compact_summary(
 
 
 def _local_fit(points: Points, k: int, t: int, rng: np.random.Generator) -> Points:
-    """It only has to tell far points from near ones, so a part of a large shard will do."""
+    """Rough centres. They only tell far points from near ones, so a sample of a shard will do."""
     if len(points) > (most := max(LOCAL_RECORDS, 64 * k)):
         t = t * most // len(points)
         points = points[rng.choice(len(points), most, replace=False)]

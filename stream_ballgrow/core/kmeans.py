@@ -11,7 +11,7 @@ from stream_ballgrow.core.nearest import nearest
 from stream_ballgrow.core.seeding import seed_centers, trim
 
 WARM_START_ADVANTAGE = 0.9
-"""A restart replaces the warm start only below this share of its cost, so centres stay put."""
+"""A restart must cost less than this share of the warm start's cost, so that centres stay put."""
 
 
 @dataclass(frozen=True)

@@ -109,7 +109,7 @@ _scan_gaps, _scan_products = _scanner(False), _scanner(True)
 
 @kernel
 def _transpose(points: Points, start: int, count: int, block: Points) -> None:
-    """Unsigned places spare numba its check for negative ones."""
+    """The row index is unsigned, so that numba leaves out its check for a negative index."""
     for lane in range(count):
         for f in range(points.shape[1]):
             block[f, lane] = points[np.uint64(start + lane), f]

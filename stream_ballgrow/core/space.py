@@ -38,7 +38,7 @@ class Space:
         plain = Space(self.origin, self.scale)
         labels, rough = nearest(plain.points(values), plain.points(centers))
         squared = _squared_to(values, centers, labels, 1 / self.scale)
-        # A hole, or a loss of digits, shows as a difference between the two.
+        # Redo in float64 where the two distances differ: a value is missing, or digits were lost.
         unsure = np.flatnonzero(np.abs(squared - rough) > 1e-3 * squared)
         labels[unsure], squared[unsure] = self.assign(values[unsure], centers)
         return labels, squared

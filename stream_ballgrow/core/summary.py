@@ -17,13 +17,16 @@ class SummaryPlan:
     method: Method
     k: int
     t: int
-    """This site's budget."""
+    """This shard's budget."""
     objective: Objective = "means"
     wanted: int | None = None
 
     @property
     def folds(self) -> int:
-        """A centroid keeps its records' mean exactly, but a median needs to see their shape."""
+        """How many centroids the ordinary records are folded into.
+
+        Medians get more, as a centroid keeps its records' mean exactly but not their median.
+        """
         return max(self.t, 4 * self.k if self.objective == "means" else 64 + 16 * self.k)
 
     @property

@@ -1,1 +1,1 @@
-"""Kafka: the one typed adapter over kafka-python, and what the services share."""
+"""The roles' loop on Kafka, and views of a running pipeline."""

@@ -9,14 +9,13 @@ from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 from stream_ballgrow.errors import BallgrowError
-from stream_ballgrow.kafka.cluster import Partition, Unavailable
-from stream_ballgrow.kafka.membership import Lease, Membership
-from stream_ballgrow.kafka.pipeline import NotYet, Pipeline
-from stream_ballgrow.kafka.reading import Reader
-from stream_ballgrow.kafka.writing import Outgoing, Transactions
+from stream_ballgrow.kafka.client.cluster import Partition, Unavailable
+from stream_ballgrow.kafka.client.membership import Lease, Membership
+from stream_ballgrow.kafka.client.reading import Reader
+from stream_ballgrow.kafka.client.writing import Outgoing, Transactions
+from stream_ballgrow.kafka.state.pipeline import NotYet, Pipeline
 from stream_ballgrow.monitor.metrics import Metrics
-from stream_ballgrow.pipeline.messages import Published
-from stream_ballgrow.pipeline.results import id_of
+from stream_ballgrow.results.publish import Published, id_of
 
 T = TypeVar("T")
 log = logging.getLogger("ballgrow")
@@ -103,7 +102,8 @@ def serve_role(
     group = pipeline.topics[role]
 
     def work(membership: Membership, lease: Lease) -> None:
-        # The producer comes first: that ends a predecessor's transaction, which the restore awaits.
+        # Start the producer first. That aborts a predecessor's open transaction, which would
+        # otherwise keep us from reading its checkpoint.
         with (
             Transactions(pipeline.cluster, group, lease) as transactions,
             Reader(pipeline.cluster, compiled=role == "dispatcher") as reader,
@@ -132,7 +132,7 @@ def serve_role(
             while not stop.is_set():
                 if membership.failure:
                     raise membership.failure
-                # A failed turn keeps its place, as leaving would make every other member restore.
+                # Stay in the group after a failure. Leaving would make every member restore.
                 retrying(lambda: take_turn(membership), stop, metrics)
 
     retrying(stay_in_group, stop, metrics)

@@ -2,16 +2,12 @@
 
 from typing import Any
 
-from stream_ballgrow.kafka.pipeline import Pipeline
-from stream_ballgrow.kafka.reading import Reader
-from stream_ballgrow.kafka.topics import ROLES
-from stream_ballgrow.pipeline.checkpoints import (
-    CoordinatorCheckpoint,
-    LaneCheckpoint,
-    ShardCheckpoint,
-)
-from stream_ballgrow.pipeline.results import VERSION, iso_time
-from stream_ballgrow.records.table import Schema
+from stream_ballgrow.kafka.client.reading import Reader
+from stream_ballgrow.kafka.state.pipeline import Pipeline
+from stream_ballgrow.kafka.state.topics import ROLES
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.results.publish import VERSION, iso_time
+from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint, LaneCheckpoint, ShardCheckpoint
 
 
 def pipeline_status(pipeline: Pipeline) -> dict[str, Any]:
@@ -62,7 +58,7 @@ def _waiting_for(
     if status["features"] is None:
         return "the first records, to choose the columns from"
     window = head.state.window if head else 0
-    reviewing = bool(head and head.state.awaits_reviews)
+    reviewing = bool(head and head.state.awaits_second_looks)
     if reviewing or status["accepted"] - status["open_window_records"] > status["modelled_records"]:
         needed = (window + 1, False) if reviewing else (window, True)
         behind = [

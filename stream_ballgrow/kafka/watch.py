@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 from stream_ballgrow.errors import BallgrowError
-from stream_ballgrow.kafka.pipeline import Pipeline
-from stream_ballgrow.kafka.reading import Reader, newest
+from stream_ballgrow.kafka.client.reading import Reader, newest
+from stream_ballgrow.kafka.state.pipeline import Pipeline
 from stream_ballgrow.kafka.status import pipeline_status
-from stream_ballgrow.monitor.board import HISTORY, KEPT, Board, Body
+from stream_ballgrow.monitor.board import HISTORY, KEPT, Board
 from stream_ballgrow.monitor.view import Heading, Scene, build_view, warming_up
-from stream_ballgrow.pipeline.coordinator import CoordinatorState
-from stream_ballgrow.pipeline.messages import Published
+from stream_ballgrow.results.publish import Body, Published
+from stream_ballgrow.roles.coordinator import CoordinatorState
 
 FRESH_SECONDS = 1.0
 STALL_SECONDS = 45

@@ -1,1 +1,1 @@
-"""The published model: scaling, scores, threshold, cluster identity and drift."""
+"""What the stream has taught: clusters, the score and drift."""

@@ -87,7 +87,8 @@ def _inherit_ids(
         gaps = np.array([np.linalg.norm((old - center).astype(float), axis=1) for center in new])
         reach = 2 * (radii[:, None] + previous.radii) + 1e-3
         near = gaps <= reach
-        # Every pair out of reach costs the same, so a centre that left shifts no other match.
+        # Give all pairs that are out of reach one cost. Otherwise a centre that has gone far away
+        # could change how the others are matched.
         costs = np.where(near, gaps, 1 + gaps[near].sum())
         for row, column in zip(*linear_sum_assignment(costs), strict=True):
             if near[row, column]:

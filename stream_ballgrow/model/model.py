@@ -10,9 +10,9 @@ from stream_ballgrow.core.kmeans import Problem
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.space import Space
 from stream_ballgrow.model.clusters import Clusters, fit_clusters
-from stream_ballgrow.model.normal import Sample
 from stream_ballgrow.model.scaling import Variation, fit_space
-from stream_ballgrow.model.scorer import Scorer, fit_scorer
+from stream_ballgrow.model.scoring.normal import Sample
+from stream_ballgrow.model.scoring.scorer import Scorer, fit_scorer
 from stream_ballgrow.settings import Settings
 
 WINDOW_SAMPLE = 1024
@@ -20,7 +20,7 @@ HORIZON_SAMPLE = 4096
 
 
 @dataclass(frozen=True)
-class Digest:
+class Summary:
     """What stands for some records: a shard's part of a window, or a whole window."""
 
     points: Moments
@@ -33,10 +33,10 @@ class Digest:
     """(2, features): the least and greatest value."""
 
     @staticmethod
-    def join(parts: Sequence["Digest"], sample: Floats) -> "Digest":
+    def join(parts: Sequence["Summary"], sample: Floats) -> "Summary":
         totals = Moments.join([part.totals for part in parts])
         bounds = np.array([part.bounds for part in parts])
-        return Digest(
+        return Summary(
             Moments.join([part.points for part in parts]),
             sample,
             totals.merge(np.zeros(len(parts), np.int64), 1),
@@ -64,13 +64,13 @@ class Model(Clustered):
 def fit_model(
     window: int,
     features: tuple[str, ...],
-    horizon: Sequence[Digest],
+    horizon: Sequence[Summary],
     settings: Settings,
     previous: Model | None,
     rng: np.random.Generator,
 ) -> Model:
     samples = [past.sample[: -(-HORIZON_SAMPLE // len(horizon))] for past in horizon]
-    whole = Digest.join(horizon, np.concatenate(samples))
+    whole = Summary.join(horizon, np.concatenate(samples))
     variation = Variation.of(whole.sample)
     space = fit_space(settings, variation, whole.totals, previous.space if previous else None)
 

@@ -8,7 +8,7 @@ from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.space import VALUE_REACH, Space
-from stream_ballgrow.settings import Clustering
+from stream_ballgrow.settings import ClusterSettings
 
 WINSOR_SHARE = 0.01
 FEWEST_DEVIATIONS = 3
@@ -35,7 +35,7 @@ class Variation:
 
 
 def fit_space(
-    settings: Clustering, variation: Variation, totals: Moments, previous: Space | None
+    settings: ClusterSettings, variation: Variation, totals: Moments, previous: Space | None
 ) -> Space:
     """The clustering space. `totals` has one group: all records that the model covers."""
     features = len(variation.median)

@@ -4,17 +4,15 @@ import heapq
 import threading
 from collections import Counter, deque
 from operator import itemgetter
-from typing import Any
 
 import orjson
 
 from stream_ballgrow.core.arrays import Floats
-from stream_ballgrow.pipeline.messages import Published
 from stream_ballgrow.records.extract import Parsed
+from stream_ballgrow.results.publish import Body, Published
 
 HISTORY = 300
 KEPT = 100
-Body = dict[str, Any]
 
 
 class Board:

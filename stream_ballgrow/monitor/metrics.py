@@ -17,13 +17,13 @@ from prometheus_client import (
     generate_latest,
 )
 
-from stream_ballgrow.model.changes import Kind
+from stream_ballgrow.model.drift.changes import Kind
 from stream_ballgrow.monitor.server import Response, Routes
-from stream_ballgrow.pipeline.coordinator import CoordinatorState
-from stream_ballgrow.pipeline.incidents import Incident
-from stream_ballgrow.pipeline.messages import Published
-from stream_ballgrow.records.batch import CAUSES
 from stream_ballgrow.records.extract import Parsed
+from stream_ballgrow.records.rejects import Cause
+from stream_ballgrow.results.incidents import Incident
+from stream_ballgrow.results.publish import Published
+from stream_ballgrow.roles.coordinator import CoordinatorState
 
 MOST_CLUSTERS = 50
 STUCK_SECONDS = 300
@@ -127,7 +127,7 @@ class Metrics:
                 "movement": "How far its centre moved since the last model, in scaled units.",
             }.items()
         ]
-        for cause in CAUSES:
+        for cause in Cause:
             self._rejected.labels(cause)
         for kind in get_args(Kind):
             self._drift.labels(kind)

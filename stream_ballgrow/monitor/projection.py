@@ -8,7 +8,7 @@ from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.space import Space
 from stream_ballgrow.model.model import Clustered
-from stream_ballgrow.monitor.board import Body
+from stream_ballgrow.results.publish import Body
 
 MOST_POINTS = 800
 MOST_CENTERS = 50

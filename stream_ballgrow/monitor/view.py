@@ -13,11 +13,11 @@ import orjson
 
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.model.model import Clustered
-from stream_ballgrow.monitor.board import KEPT, Board, Body
+from stream_ballgrow.monitor.board import KEPT, Board
 from stream_ballgrow.monitor.projection import MOST_CENTERS, lay_out
 from stream_ballgrow.monitor.server import Response, Routes
-from stream_ballgrow.pipeline.coordinator import CoordinatorState
-from stream_ballgrow.pipeline.results import VERSION
+from stream_ballgrow.results.publish import VERSION, Body
+from stream_ballgrow.roles.coordinator import CoordinatorState
 
 State = Literal["warming", "live", "stalled", "finished"]
 

@@ -1,8 +1,6 @@
-"""Records in columns, and the ones that could not be read."""
+"""Records in columns."""
 
-import re
-from collections.abc import Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,16 +9,6 @@ import polars as pl
 from stream_ballgrow.core.arrays import Floats, Ints
 
 NO_TIME = -(2**63)
-CAUSES = {
-    "not_a_number": r"""['"].* is not a number""",
-    "empty": "the (message is (empty|a tombstone)|change event|record has a value for none)",
-    "too_large": r"the \w+ (is over|has over|is nested over)",
-    "undecodable": r"the \w+ is not (UTF-8|valid)|a quote",
-    "wrong_shape": "the (row has|array has|record is not a JSON)",
-    "bad_time": "the time",
-    "expired": "the source deleted",
-    "other": "",
-}
 
 
 @dataclass(frozen=True)
@@ -60,35 +48,21 @@ class Batch:
         return Batch(values, places, self.times[rows], context)
 
     def split(
-        self, shards: Ints, start: int = 0, threads: Executor | None = None
+        self, shards: Ints, start: int = 0, each: Callable[..., Iterable["Batch"]] = map
     ) -> dict[int, "Batch"]:
-        """The records from `start` on, by their `shards`. Empty shards are left out."""
+        """The records from `start` on, by their `shards`. Empty shards are left out.
+
+        An executor's `map`, given as `each`, copies the shards on threads.
+        """
         order = start + np.argsort(shards.astype(np.int16), kind="stable")
         parts = np.split(order, np.cumsum(np.bincount(shards))[:-1])
         used = {shard: rows for shard, rows in enumerate(parts) if len(rows)}
-        batches = (threads.map if threads else map)(self.take, used.values())
+        batches = each(self.take, used.values())
         return dict(zip(used, batches, strict=True))
 
     def in_order(self) -> "Batch":
         order = place_order(self.places)
         return self if (np.diff(order) > 0).all() else self.take(order)
-
-
-@dataclass(frozen=True)
-class Reject:
-    partition: int
-    offset: int
-    row: int
-    reason: str
-    text: str
-    """The start of the record."""
-    line: int | None = None
-
-    @property
-    def cause(self) -> str:
-        """One of CAUSES: the reason in a form that a program or a metric's label can take."""
-        reason = self.reason.removeprefix(f"line {self.line}: ")
-        return next(cause for cause, start in CAUSES.items() if re.match(start, reason))
 
 
 def places_from(partition: int, first_offset: int, count: int) -> Ints:

@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stream_ballgrow.core.arrays import Ints
+from stream_ballgrow.records.formats.delimited import has_open_quote
+from stream_ballgrow.records.formats.interface import Input
 from stream_ballgrow.records.limits import MAX_RECORD_BYTES
-from stream_ballgrow.records.sources import Source, has_open_quote
-from stream_ballgrow.records.table import Schema, Table
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.records.table import Table
 
 SMALLEST_FILE = 1 << 20
 BLOCKS_A_SHARD = 1024
@@ -23,31 +25,31 @@ class BlockFile:
     """A line belongs to the block that it starts in."""
 
     path: str
-    source: Source
+    opened: Input
     start: int
     size: int
     step: int
 
     @staticmethod
-    def open(path: str, source: Source, shards: int) -> "BlockFile | None":
+    def open(path: str, opened: Input, shards: int) -> "BlockFile | None":
         """None if the file is small, or cannot be entered in the middle."""
         if (
-            source.lines is None
+            opened.lines is None
             or not os.path.isfile(path)
             or (size := os.path.getsize(path)) < SMALLEST_FILE
         ):
             return None
         with open(path, "rb") as file:
-            # Compressed or recoded text differs from what the source made of it.
+            # Compressed or recoded text differs from what the opened made of it.
             raw = file.read(8192)
             head = raw.removeprefix(codecs.BOM_UTF8)
-            if not head.replace(b"\r\n", b"\n").startswith(source.lines.head[:2048]):
+            if not head.replace(b"\r\n", b"\n").startswith(opened.lines.head[:2048]):
                 return None
             file.seek(len(raw) - len(head))
-            for _ in range(source.lines.skip):
+            for _ in range(opened.lines.skip):
                 file.readline()
             step = max(SMALLEST_BLOCK, size // (shards * BLOCKS_A_SHARD))
-            return BlockFile(path, source, file.tell(), size, step)
+            return BlockFile(path, opened, file.tell(), size, step)
 
     @property
     def blocks(self) -> int:
@@ -60,21 +62,21 @@ class BlockFile:
         line. If one does, the file cannot be read by blocks after all.
         A table's line numbers leave out the lines of earlier blocks.
         """
-        assert self.source.lines is not None
+        assert self.opened.lines is not None
         with open(self.path, "rb", buffering=0) as file:
             for at in range(0, len(blocks), BLOCKS_A_TABLE):
                 some = blocks[at : at + BLOCKS_A_TABLE]
                 texts = [self._lines(file.fileno(), block) for block in some.tolist()]
                 counts[some, 1] = [text.count(b"\n") for text in texts]
-                if not self.source.named_by_record:
+                if not self.opened.named_by_record:
                     counts[some, 2] = [has_open_quote(text) for text in texts]
-                table = self.source.lines.decoder(schema).decode(b"".join(texts), last=True)
+                table = self.opened.lines.decoder(schema).decode(b"".join(texts), last=True)
                 if table.count and table.lines is not None:
                     before = np.cumsum(counts[some, 1]) - counts[some, 1]
                     which = np.searchsorted(before, table.lines, side="left") - 1
                     counts[some, 0] = np.bincount(which, minlength=len(some))
                     yield (
-                        replace(table, lines=table.lines - before[which] + self.source.lines.skip),
+                        replace(table, lines=table.lines - before[which] + self.opened.lines.skip),
                         some[which],
                     )
 

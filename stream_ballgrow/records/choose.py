@@ -13,7 +13,8 @@ from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.records.extract import time_column
 from stream_ballgrow.records.limits import MAX_FEATURES, SAMPLE_RECORDS
 from stream_ballgrow.records.numbers import to_numbers, to_text
-from stream_ballgrow.records.table import Schema, Table
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.records.table import Table
 from stream_ballgrow.records.times import (
     COMPACT,
     AmbiguousDate,
@@ -39,9 +40,9 @@ _ENOUGH = 10
 def choose_schema(table: Table, columns: Columns, timed: bool = False) -> Schema:
     """`timed`: windows go by time, so a date that is unclear cannot just be passed over."""
     if not table.frame.height:
-        reason = next(iter(table.faults.values()), None)
+        fault = next(iter(table.faults.values()), None)
         raise InputError(
-            f"it holds no usable record: {reason}." if reason else "it holds no records."
+            f"it holds no usable record: {fault.reason}." if fault else "it holds no records."
         )
     sample = {column.name: column.head(SAMPLE_RECORDS) for column in table.frame.get_columns()}
     listed = _resolve("--features", columns.features, sample)

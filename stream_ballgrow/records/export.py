@@ -7,9 +7,10 @@ import polars as pl
 
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.records.choose import choose_schema
+from stream_ballgrow.records.formats import open_input
+from stream_ballgrow.records.formats.interface import Patience
+from stream_ballgrow.records.inputs import naming
 from stream_ballgrow.records.numbers import to_numbers, to_text
-from stream_ballgrow.records.reader import naming
-from stream_ballgrow.records.sources import Patience, open_source
 from stream_ballgrow.records.table import Table
 from stream_ballgrow.settings import Columns, TextOptions
 
@@ -25,10 +26,10 @@ def export(
     """A record that cannot be read is sent as it is, so that the pipeline's rejects show it."""
     for path in paths:
         with naming(path):
-            source = open_source(path, text, Patience(silence=1.0, longest=2.0))
-            features = choose_schema(source.sample, Columns()).features
-            for table in filter(None, source.tables(None)):
-                if source.named_by_record and not arrow:
+            opened = open_input(path, text, Patience(silence=1.0, longest=2.0))
+            features = choose_schema(opened.sample, Columns()).features
+            for table in filter(None, opened.tables(None)):
+                if opened.named_by_record and not arrow:
                     lines = [table.text(i).encode() for i in range(table.count)]
                     yield list(_join_lines(lines, batch))
                 elif table.count:

@@ -8,14 +8,18 @@ import numpy as np
 import polars as pl
 
 from stream_ballgrow.core.arrays import Floats, Ints
-from stream_ballgrow.records.batch import NO_TIME, Batch, Reject
+from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.records.numbers import blank_missing, to_numbers, to_text
-from stream_ballgrow.records.table import Schema, Table
+from stream_ballgrow.records.rejects import Cause, Fault, Reject
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.records.table import Table
 from stream_ballgrow.records.times import parse_times
 
 EXCERPT = 1000
 FUTURE_NANOSECONDS = 86_400 * 10**9
 """A time further ahead than this would close every window before it, for good."""
+FUTURE_TIME = Fault(Cause.BAD_TIME, "the time is more than a day in the future")
+NO_VALUES = Fault(Cause.EMPTY, "the record has a value for none of the features")
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = N
     columns = dict(zip(table.frame.columns, table.frame.get_columns(), strict=True))
     positions = table.positions
     absent = pl.Series([None], dtype=pl.String).new_from_index(0, len(positions))
-    faults: dict[int, str] = {}
+    faults: dict[int, Fault] = {}
     if (values := table.features) is None:
         values = _values(
             [columns.get(name, absent) for name in schema.features], table, schema, faults
@@ -44,17 +48,19 @@ def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = N
     holes = np.isnan(values)
     if gappy := bool(holes.any()):
         for row in np.flatnonzero(holes.all(axis=1)).tolist():
-            faults.setdefault(row, "the record has a value for none of the features")
+            faults.setdefault(row, NO_VALUES)
 
     times = np.full(len(positions), NO_TIME) if arrival is None else arrival[positions]
     if schema.time and schema.time_format:
         column = time_column([columns.get(name, absent) for name in schema.time])
         times = parse_times(column, schema.time_format, table.decimal)
         for row in np.flatnonzero(times == NO_TIME).tolist() if arrival is not None else ():
-            faults.setdefault(row, f"the time cannot be read: {_quote(column[row])}")
+            faults.setdefault(
+                row, Fault(Cause.BAD_TIME, f"the time cannot be read: {_quote(column[row])}")
+            )
     if arrival is not None:
         for row in np.flatnonzero(times > time.time_ns() + FUTURE_NANOSECONDS).tolist():
-            faults.setdefault(row, "the time is more than a day in the future")
+            faults.setdefault(row, FUTURE_TIME)
 
     carried = {name: to_text(columns.get(name, absent)) for name in schema.carried}
     context = pl.DataFrame(carried) if carried else None
@@ -62,8 +68,8 @@ def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = N
     if faults:
         good = np.delete(np.arange(len(batch)), list(faults))
         batch, holes = batch.take(good), holes[good]
-    reasons = table.faults | {int(positions[row]): reason for row, reason in faults.items()}
-    rejects = [_reject(table, places, i, reason) for i, reason in sorted(reasons.items())]
+    faults = table.faults | {int(positions[row]): fault for row, fault in faults.items()}
+    rejects = [_reject(table, places, i, fault) for i, fault in sorted(faults.items())]
     return Parsed(
         batch, rejects, int(holes.sum()) if gappy else 0, _new_fields(columns, table, schema)
     )
@@ -78,14 +84,15 @@ def time_column(parts: Sequence[pl.Series]) -> pl.Series:
 
 
 def _values(
-    columns: list[pl.Series], table: Table, schema: Schema, faults: dict[int, str]
+    columns: list[pl.Series], table: Table, schema: Schema, faults: dict[int, Fault]
 ) -> Floats:
     plain = {}
     for name, column in zip(schema.features, columns, strict=True):
         if column.dtype != pl.Float64:
             numbers, bad = to_numbers(column, table.decimal, schema.missing)
             for row in np.flatnonzero(bad).tolist():
-                faults.setdefault(row, f"{name!r} is not a number: {_quote(column[row])}")
+                reason = f"{name!r} is not a number: {_quote(column[row])}"
+                faults.setdefault(row, Fault(Cause.NOT_A_NUMBER, reason))
             column = pl.Series(numbers)
         plain[name] = column
     values = pl.DataFrame(plain).to_numpy(order="c", writable=True)
@@ -102,11 +109,11 @@ def _new_fields(columns: dict[str, pl.Series], table: Table, schema: Schema) -> 
     )
 
 
-def _reject(table: Table, places: Ints, i: int, reason: str) -> Reject:
+def _reject(table: Table, places: Ints, i: int, fault: Fault) -> Reject:
     partition, offset, row = places[i].tolist()
     line = None if table.lines is None else int(table.lines[i])
-    reason = reason if line is None else f"line {line}: {reason}"
-    return Reject(partition, offset, row, reason, table.text(i)[:EXCERPT], line)
+    reason = fault.reason if line is None else f"line {line}: {fault.reason}"
+    return Reject(partition, offset, row, reason, table.text(i)[:EXCERPT], line, fault.cause)
 
 
 def _quote(cell: object) -> str:

@@ -12,5 +12,5 @@ MAX_TABLE_CELLS = 1 << 25
 SAMPLE_RECORDS = 1000
 """Columns are chosen from this many records, or from SAMPLE_BYTES if that comes first."""
 SAMPLE_BYTES = 32 << 20
-
-TOO_LONG = f"the record is over the limit of {MAX_RECORD_BYTES:,} bytes"
+SLICE_CELLS = 1 << 20
+"""Binary formats are decoded this many values at a time."""

@@ -1,4 +1,4 @@
-"""What every format decodes to, and the schema that says which columns to take from it."""
+"""What every format decodes to."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -7,34 +7,7 @@ import numpy as np
 import polars as pl
 
 from stream_ballgrow.core.arrays import Floats, Ints
-
-
-@dataclass(frozen=True)
-class Schema:
-    """Chosen from the first records, and then fixed."""
-
-    features: tuple[str, ...]
-    carried: tuple[str, ...]
-    """Columns that travel with a record, as text."""
-    left_out: dict[str, str]
-    """Every column that is not a feature, with the reason."""
-    time: tuple[str, ...] = ()
-    """One column, or a date and a clock."""
-    time_format: str | None = None
-    label: str | None = None
-    missing: tuple[str, ...] = ()
-    watched: tuple[str, ...] = ()
-    """Columns that were empty, and might yet turn out to be numbers."""
-    width: int | None = None
-    """The length of a record that is a JSON array."""
-
-    @property
-    def known(self) -> frozenset[str]:
-        return frozenset([*self.features, *self.left_out])
-
-    @property
-    def wanted(self) -> frozenset[str]:
-        return frozenset([*self.features, *self.carried, *self.time, *self.watched])
+from stream_ballgrow.records.rejects import Fault
 
 
 @dataclass(frozen=True)
@@ -43,7 +16,7 @@ class Table:
 
     frame: pl.DataFrame
     count: int
-    faults: dict[int, str] = field(default_factory=dict)
+    faults: dict[int, Fault] = field(default_factory=dict)
     text: Callable[[int], str] = lambda _: ""
     """A record as it was written."""
     lines: Ints | None = None

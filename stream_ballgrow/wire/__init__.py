@@ -1,1 +1,1 @@
-"""Versioned encodings of messages and state."""
+"""The stored forms of messages and state, and the migrations between formats."""

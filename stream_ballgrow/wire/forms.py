@@ -6,35 +6,29 @@ see `held_in`. Any change to the names or shapes here is a new format, and needs
 
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.space import Space
-from stream_ballgrow.model.changes import Change, Reference
 from stream_ballgrow.model.clusters import Clusters
-from stream_ballgrow.model.drift import Drift
-from stream_ballgrow.model.isolation import Anchors, Isolation
-from stream_ballgrow.model.model import Digest, Model
+from stream_ballgrow.model.drift.changes import Change, Reference
+from stream_ballgrow.model.drift.tracker import Drift
+from stream_ballgrow.model.model import Model, Summary
 from stream_ballgrow.model.regimes import Regimes
-from stream_ballgrow.model.scorer import Scorer
+from stream_ballgrow.model.scoring.isolation import Anchors, Isolation
+from stream_ballgrow.model.scoring.scorer import Scorer
 from stream_ballgrow.model.warp import Warp
-from stream_ballgrow.pipeline.checkpoints import (
+from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.results.alerts import AlertGroup
+from stream_ballgrow.results.incidents import Incident
+from stream_ballgrow.results.outliers import Candidates
+from stream_ballgrow.roles.checkpoints import (
     CoordinatorCheckpoint,
     LaneCheckpoint,
     Manifest,
     ShardCheckpoint,
 )
-from stream_ballgrow.pipeline.coordinator import CoordinatorState
-from stream_ballgrow.pipeline.dispatcher import LaneState
-from stream_ballgrow.pipeline.incidents import Incident
-from stream_ballgrow.pipeline.messages import (
-    AlertGroup,
-    Review,
-    Seal,
-    ShardBatch,
-    SitePoints,
-    Summary,
-    WindowFacts,
-)
-from stream_ballgrow.pipeline.worker import ShardProgress
-from stream_ballgrow.records.batch import Batch
-from stream_ballgrow.records.table import Schema
+from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.dispatcher import LaneState
+from stream_ballgrow.roles.messages import Seal, SecondLook, ShardBatch, ShardSummary, WindowFacts
+from stream_ballgrow.roles.worker import ShardProgress
 from stream_ballgrow.wire.shapes import (
     BOOL,
     FLOAT,
@@ -74,7 +68,7 @@ SCHEMA = form(
 # What is learned
 
 MOMENTS = form("moments", Moments, weights=FLOATS, means=FLOATS, variances=FLOATS)
-SUMMARY = form("summary", Digest, points=MOMENTS, sample=FLOATS, totals=MOMENTS, bounds=FLOATS)
+SUMMARY = form("summary", Summary, points=MOMENTS, sample=FLOATS, totals=MOMENTS, bounds=FLOATS)
 SPACE = form("space", Space, origin=FLOATS, scale=FLOATS, projection=optional(FLOATS))
 CLUSTERS = form(
     "clusters",
@@ -162,19 +156,19 @@ SEAL = form(
     late=INT,
 )
 WINDOW_FACTS = form("window_facts", WindowFacts, slot=INT, features=NAMES, records=INT, late=INT)
-CANDIDATES = form("candidates", SitePoints, points=MOMENTS, records=BATCH, rows=INTS)
+CANDIDATES = form("candidates", Candidates, points=MOMENTS, records=BATCH, rows=INTS)
 SHARD_SUMMARY = form(
     "shard_summary",
-    Summary,
+    ShardSummary,
     window=INT,
     shard=INT,
     facts=WINDOW_FACTS,
-    summary=optional(SUMMARY).held_in("digest"),
+    summary=optional(SUMMARY),
     candidates=optional(CANDIDATES),
 )
 SECOND_LOOK = form(
     "second_look",
-    Review,
+    SecondLook,
     window=INT,
     shard=INT,
     farthest=optional(BATCH),

@@ -2,9 +2,9 @@
 
 import time
 
-from stream_ballgrow.kafka.parts import Joiner
-from stream_ballgrow.pipeline.dispatcher import PART_BITS
-from stream_ballgrow.pipeline.messages import Seal, ShardBatch
+from stream_ballgrow.kafka.state.parts import Joiner
+from stream_ballgrow.roles.dispatcher import PART_BITS
+from stream_ballgrow.roles.messages import Seal, ShardBatch
 from stream_ballgrow.wire.codec import decode
 from tests.support.needs import wait_for
 from tests.support.stack import as_messages

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from stream_ballgrow.kafka.pipeline import Request, open_pipeline
+from stream_ballgrow.kafka.state.pipeline import Request, open_pipeline
 from stream_ballgrow.settings import Columns, Settings
 from tests.support.command import ballgrow, results, write_csv
 from tests.support.needs import program, wait_for

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stream_ballgrow import InputError
-from stream_ballgrow.records.reader import Reader
+from stream_ballgrow.records.inputs import Inputs
 from stream_ballgrow.settings import Columns, Settings, TextOptions
 from tests.support.reading import read
 
@@ -122,7 +122,7 @@ def test_a_stop_while_the_sample_fills_keeps_what_was_read(tmp_path):
     output, feed = os.pipe()
     os.write(feed, b"a,b\n1,2\n3,4\n5,")
     checks = itertools.count()
-    reader = Reader(
+    reader = Inputs(
         [f"/dev/fd/{output}"], Settings(), Columns(), TextOptions(), lambda: next(checks) > 2
     )
     assert [part.batch.values.tolist() for part in reader if part] == [[[1, 2], [3, 4]]]

@@ -11,13 +11,13 @@ from stream_ballgrow.records.batch import Batch, places_from
 from stream_ballgrow.records.choose import choose_schema
 from stream_ballgrow.records.export import export
 from stream_ballgrow.records.extract import extract
-from stream_ballgrow.records.messages import decode_messages, sample_of
+from stream_ballgrow.records.formats.messages import decode_messages, sample_of
 from stream_ballgrow.settings import Columns, TextOptions
 from tests.support.command import ballgrow, results, totals
 from tests.support.reading import read
 from tests.support.streams import offsets
 
-INPUTS = Path(__file__).with_name("inputs")
+INPUTS = Path(__file__).parent / "formats/inputs"
 CLEAN = np.loadtxt(INPUTS / "clean.csv", delimiter=",", skiprows=1)
 NAMES = ["duration", "bytes", "packets"]
 FEATURES = {

@@ -7,7 +7,7 @@ import sys
 from stream_ballgrow.coordinator.command import main
 from stream_ballgrow.workers.commands import dispatcher_main, worker_main
 
-from stream_ballgrow.kafka.writing import Transactions
+from stream_ballgrow.kafka.client.writing import Transactions
 
 role, step, passes, name = [*sys.argv[1:], "SIGKILL"][:4]
 real, left = getattr(Transactions, step), int(passes)

@@ -1,5 +1,5 @@
 from stream_ballgrow.records.batch import Batch
-from stream_ballgrow.records.reader import Reader
+from stream_ballgrow.records.inputs import Inputs
 from stream_ballgrow.settings import Columns, Settings, TextOptions
 
 
@@ -10,7 +10,7 @@ def read(path, data=None, **options):
     text = TextOptions(
         **{name: options.pop(name) for name in TextOptions.model_fields if name in options}
     )
-    reader = Reader([str(path)], Settings(), Columns(**options), text)
+    reader = Inputs([str(path)], Settings(), Columns(**options), text)
     parts = [part for part in reader if part]
     rejects = [reject for part in parts for reject in part.rejects]
     return reader.schema, Batch.join([part.batch for part in parts]), rejects

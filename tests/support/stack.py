@@ -8,12 +8,12 @@ import uuid
 from pathlib import Path
 
 from deploy.local_broker import LocalKafka, NoBroker, free_port
-from stream_ballgrow.kafka.cluster import Cluster, Unavailable
-from stream_ballgrow.kafka.options import Connection
-from stream_ballgrow.kafka.pipeline import NotYet, Request, open_pipeline
-from stream_ballgrow.kafka.reading import Reader
+from stream_ballgrow.kafka.client.cluster import Cluster, Unavailable
+from stream_ballgrow.kafka.client.options import Connection
+from stream_ballgrow.kafka.client.reading import Reader
+from stream_ballgrow.kafka.client.writing import Outgoing, Writer
+from stream_ballgrow.kafka.state.pipeline import NotYet, Request, open_pipeline
 from stream_ballgrow.kafka.status import pipeline_status
-from stream_ballgrow.kafka.writing import Outgoing, Writer
 from stream_ballgrow.settings import Columns, Settings
 from tests.support.command import command
 from tests.support.needs import unavailable, wait_for

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stream_ballgrow import BallGrowKMeans, InputError, StreamDetector
-from stream_ballgrow.pipeline.results import KINDS
+from stream_ballgrow.results.publish import KINDS
 from stream_ballgrow.settings import Columns, Settings
 from stream_ballgrow.wire.codec import decode, encode
 from stream_ballgrow.wire.container import WireError, unpack

@@ -1,0 +1,55 @@
+"""`ballgrow status`."""
+
+import json
+from contextlib import closing
+from typing import Annotated, Any
+
+import typer
+
+from stream_ballgrow.cli.terminal import counted, printable
+from stream_ballgrow.kafka.client.options import Connection
+from stream_ballgrow.settings import Columns, Settings
+
+
+def status(
+    connection: Connection,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show a pipeline's lag, newest model, warm-up, and what it is waiting for."""
+    from stream_ballgrow.kafka.client.cluster import Cluster
+    from stream_ballgrow.kafka.state.pipeline import Request, open_pipeline
+    from stream_ballgrow.kafka.status import pipeline_status
+
+    with closing(Cluster(connection)) as cluster:
+        found = pipeline_status(
+            open_pipeline(cluster, connection.name, Request(Settings(), Columns(), None))
+        )
+    if as_json:
+        print(json.dumps(found))
+    else:
+        print(
+            "\n".join(
+                printable(f"{name:<13}{text}") for name, text in _lines(found).items() if text
+            )
+        )
+
+
+def _lines(found: dict[str, Any]) -> dict[str, str]:
+    window, horizon = found["settings"]["window"], found["settings"]["horizon"]
+    alerts = "on" if found["warm"] else "not on yet"
+    limit = f" of {window:,}" if isinstance(window, int) else ""
+    return {
+        "Pipeline": f"{found['name']}, reading {found['source']}",
+        "Running": ", ".join(counted(count, role) for role, count in found["running"].items()),
+        "Features": ", ".join(found["features"] or ()),
+        "Not modelled": ", ".join(found["new_fields"]),
+        "Records": f"{found['accepted']:,} accepted, {found['rejected']:,} rejected",
+        "Lag": counted(found["lag"], "message"),
+        "Open window": f"{found['open_window_records']:,}{limit} records",
+        "Newest model": f"window {found['model_window']}, at {found['model_time']}"
+        if found["model_time"]
+        else "none",
+        "Warm-up": f"{found['horizon_windows']} of {horizon} windows; alerts are {alerts}",
+        "Incidents": f"{found['open_incidents']} open",
+        "Waiting for": found["waiting_for"],
+    }

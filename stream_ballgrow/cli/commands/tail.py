@@ -1,0 +1,59 @@
+"""`ballgrow tail`."""
+
+import sys
+from contextlib import closing
+from typing import Annotated
+
+import typer
+
+from stream_ballgrow.cli.terminal import printable, stop_requests
+from stream_ballgrow.errors import InputError
+from stream_ballgrow.kafka.client.options import Connection
+
+
+def tail(
+    topic: Annotated[str, typer.Argument(help="A topic, or a kind of result such as alerts.")],
+    connection: Connection,
+    last: Annotated[
+        int, typer.Option(min=0, help="Begin with this many of the newest messages.")
+    ] = 10,
+    from_start: Annotated[
+        bool, typer.Option("--from-start", help="Begin with all of them.")
+    ] = False,
+    follow: Annotated[bool, typer.Option(help="Wait for more at the end.")] = True,
+) -> None:
+    """Print a topic's committed messages, one a line."""
+    from stream_ballgrow.kafka.client.cluster import Cluster
+    from stream_ballgrow.kafka.client.reading import Reader, newest
+
+    with (
+        stop_requests() as stop,
+        closing(Cluster(connection)) as cluster,
+        Reader(cluster) as reader,
+    ):
+        names = [f"{connection.name}.{topic}", topic]
+        counts = cluster.partition_counts(names)
+        if (name := next((name for name in names if name in counts), None)) is None:
+            raise InputError(f"There is no topic {names[1]!r} or {names[0]!r}.")
+        partitions = [(name, number) for number in range(counts[name])]
+        firsts, ends = (cluster.offsets(partitions, which) for which in ("earliest", "latest"))
+        for partition in partitions:
+            span = partition, firsts[partition], ends[partition]
+            for message in reader.read(*span) if from_start else newest(reader, *span, last):
+                if stop.is_set():
+                    return
+                _show(message.value)
+        reader.assign(ends)
+        while follow and not stop.is_set():
+            sys.stdout.flush()
+            for messages in reader.poll(0.2).values():
+                for message in messages:
+                    _show(message.value)
+
+
+def _show(value: bytes | None) -> None:
+    try:
+        text = (value or b"").decode()
+    except UnicodeDecodeError:
+        text = f"({len(value or b''):,} bytes, not text)"
+    print(printable(text) if sys.stdout.isatty() else text)

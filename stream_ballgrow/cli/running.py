@@ -1,0 +1,73 @@
+"""What `run` and `demo` share: a local run with its page, progress line and account."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from queue import SimpleQueue
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.live import Live
+
+from stream_ballgrow.cli.options import Running
+from stream_ballgrow.cli.terminal import counted, note, stop_requests
+from stream_ballgrow.local.options import Output
+from stream_ballgrow.local.pool import Pool
+from stream_ballgrow.monitor.server import Response, Routes, listening
+from stream_ballgrow.settings import Columns, Settings, TextOptions
+
+if TYPE_CHECKING:
+    from stream_ballgrow.local.job import Event
+    from stream_ballgrow.local.run import LocalRun
+
+
+@contextmanager
+def local_run(
+    inputs: list[str],
+    reading: tuple[Settings, Columns, TextOptions],
+    output: Output,
+    running: Running,
+) -> Iterator[tuple[Callable[[], dict[str, Any]], threading.Event]]:
+    """Gives the job, which returns its totals, and the stop event. Serves the page meanwhile."""
+    events: SimpleQueue[Event] = SimpleQueue()
+    routes: Routes = {
+        "/healthz": lambda: Response.json({"ok": True, "doing": "starting"}),
+        "/readyz": lambda: Response.json({"ok": False, "doing": "starting"}, 503),
+    }
+    with listening(running.listen, routes) as url, stop_requests() as stop:
+        if url:
+            note(f"The live page is at {url}")
+        # The workers start first, and load their libraries while this process loads its own.
+        with Pool(running.worker_count(reading[0].shards), events.put) as pool:
+            from stream_ballgrow.local.run import LocalRun, waiting_routes
+
+            routes |= waiting_routes() | routes
+            local = LocalRun(inputs, reading, output, running.warm_start, stop)
+            routes |= local.routes()
+            yield lambda: _run_aloud(local, pool, events, stop), stop
+
+
+def _run_aloud(
+    local: "LocalRun", pool: Pool, events: "SimpleQueue[Event]", stop: threading.Event
+) -> dict[str, Any]:
+    from stream_ballgrow.cli.account import print_account, print_columns
+
+    def progress() -> str:
+        totals = local.board.totals()
+        rate = totals["read"] / max(time.monotonic() - started, 1e-3)
+        counts = [counted(totals[f"{noun}s"], noun) for noun in ("window", "alert")]
+        doing = "Closing the open window" if stop.is_set() else "Running"
+        return f"{doing}: {totals['read']:,} records ({rate:,.0f}/s), {', '.join(counts)}"
+
+    def on_new_field(name: str) -> None:
+        note(f"Note: {name!r} is not a feature, as the first records had no number in it.")
+
+    print_columns(local.inputs.first.description, local.inputs.schema)
+    started = time.monotonic()
+    live = Live(console=Console(stderr=True), get_renderable=progress, transient=True)
+    with live if sys.stderr.isatty() else nullcontext():
+        totals = local.run(pool, events, on_new_field)
+    print_account(local.board, totals, local.path, time.monotonic() - started)
+    return totals

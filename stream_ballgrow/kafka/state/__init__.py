@@ -1,0 +1,1 @@
+"""A pipeline's topics, stored settings and checkpoints."""

@@ -1,0 +1,124 @@
+"""A pipeline's state in Kafka: its setup, and each role's checkpoint."""
+
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import takewhile
+from typing import TypeVar
+
+from stream_ballgrow.errors import InputError
+from stream_ballgrow.kafka.client.cluster import Cluster, Partition
+from stream_ballgrow.kafka.client.reading import Reader
+from stream_ballgrow.kafka.client.writing import Outgoing, Writer
+from stream_ballgrow.kafka.state.parts import Joiner, Whole, split
+from stream_ballgrow.kafka.state.topics import Topics
+from stream_ballgrow.model.model import Summary
+from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint
+from stream_ballgrow.wire.codec import NewerFormat, decode
+from stream_ballgrow.wire.container import WireError
+
+T = TypeVar("T")
+CHECKPOINT = "checkpoint"
+
+
+@contextmanager
+def reading_state(topic: str) -> Iterator[None]:
+    try:
+        yield
+    except NewerFormat as error:
+        raise InputError(
+            f"Topic {topic} was written by a newer ballgrow: {error}. Its state is sound, so keep "
+            "the topics. Upgrade this process to the release that the other roles run."
+        ) from None
+    except WireError as error:
+        raise InputError(
+            f"Topic {topic} holds state that cannot be used: {error}. "
+            "Choose another --name, or delete this pipeline's topics to start afresh."
+        ) from None
+
+
+class Store:
+    """With `settled`, reads wait for open transactions, as a role that takes over must."""
+
+    def __init__(
+        self, cluster: Cluster, topics: Topics, reader: Reader, settled: bool = True
+    ) -> None:
+        self._cluster, self._topics, self._reader, self._settled = cluster, topics, reader, settled
+
+    def first(self, name: str, kind: type[T]) -> T | None:
+        """The setup's entry of that name. The first one written counts, so racing writers agree."""
+        with reading_state(self._topics["setup"]):
+            return next((decode(data, kind) for key, data in self._setup() if key == name), None)
+
+    def last_before(self, closing: str, name: str, kind: type[T]) -> T | None:
+        """For a setup entry that can be replaced until the one named `closing` is written."""
+        with reading_state(self._topics["setup"]):
+            entries = takewhile(lambda entry: entry[0] != closing, self._setup())
+            found = [data for key, data in entries if key == name]
+            return decode(found[-1], kind) if found else None
+
+    def propose(self, name: str, value: T) -> T:
+        """Offer a setup entry, and return the one that counts."""
+        with Writer(self._cluster) as writer:
+            writer.send(split(self._topics["setup"], 0, f"{name}@{uuid.uuid4().hex}", value))
+        winner = self.first(name, type(value))
+        assert winner is not None
+        return winner
+
+    def checkpoint(self, suffix: str, number: int, kind: type[T]) -> tuple[T | None, int]:
+        """A partition's last checkpoint, and the offset after it."""
+        partition = self._topics[suffix], number
+        with reading_state(partition[0]):
+            found, end = self.latest(partition, lambda found: CHECKPOINT in found)
+            return decode(found[CHECKPOINT].data, kind) if CHECKPOINT in found else None, end
+
+    def coordinator(self, newest_only: bool = False) -> CoordinatorCheckpoint | None:
+        """The last checkpoint, with its horizon put back, or just the newest window of it."""
+
+        def names(found: dict[str, Whole]) -> tuple[str, ...]:
+            stored = decode(found[CHECKPOINT].data, CoordinatorCheckpoint).horizon_names
+            return stored[-1:] if newest_only else stored
+
+        def enough(found: dict[str, Whole]) -> bool:
+            return CHECKPOINT in found and all(name in found for name in names(found))
+
+        with reading_state(self._topics["state"]):
+            found, _ = self.latest((self._topics["state"], 0), enough)
+            if not found:
+                return None
+            if not enough(found):
+                raise WireError("a part of it is missing")
+            head = decode(found[CHECKPOINT].data, CoordinatorCheckpoint)
+            horizon = tuple(decode(found[name].data, Summary) for name in names(found))
+        return replace(head, state=replace(head.state, horizon=horizon))
+
+    def latest(
+        self, partition: Partition, enough: Callable[[dict[str, Whole]], bool]
+    ) -> tuple[dict[str, Whole], int]:
+        """The last value of each name, from as far back as it takes; and the end offset."""
+        (first, end), span = self._bounds(partition), 16
+        while True:
+            start = max(first, end - span)
+            found = {whole.name: whole for whole in self._wholes(partition, start, end)}
+            if start == first or enough(found):
+                return found, end
+            span *= 4
+
+    def _setup(self) -> Iterator[tuple[str, bytearray]]:
+        partition = self._topics["setup"], 0
+        for whole in self._wholes(partition, *self._bounds(partition)):
+            yield whole.name.partition("@")[0], whole.data
+
+    def _bounds(self, partition: Partition) -> tuple[int, int]:
+        first = self._cluster.offsets([partition], "earliest")[partition]
+        return first, self._cluster.offsets([partition], "latest", not self._settled)[partition]
+
+    def _wholes(self, partition: Partition, start: int, end: int) -> Iterator[Whole]:
+        joiner = Joiner(start)
+        if start < end:
+            yield from filter(None, map(joiner.add, self._reader.read(partition, start, end)))
+
+
+def checkpoint_messages(topic: str, number: int, checkpoint: object) -> Iterator[Outgoing]:
+    return split(topic, number, CHECKPOINT, checkpoint)

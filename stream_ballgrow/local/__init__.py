@@ -1,0 +1,1 @@
+"""The roles on one machine: processes, the results folder and the backtest."""

@@ -1,0 +1,77 @@
+"""A run's result files."""
+
+import itertools
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from stream_ballgrow.errors import InputError
+from stream_ballgrow.local.hub import Emitted, Scores
+from stream_ballgrow.results.publish import KINDS
+from stream_ballgrow.wire.state import STATE_FILE
+
+TOTALS, SCORES, REPORT = "totals.json", "scores.csv", "report.html"
+_OURS = (*(f"{kind}.jsonl" for kind in KINDS), TOTALS, SCORES, REPORT, STATE_FILE)
+
+
+def choose_folder(out: Path | None, overwrite: bool, stem: str, inputs: list[str]) -> Path:
+    """Check, before any work, that results can go there. The default is a folder not yet used."""
+    if out is None:
+        names = (Path(stem if n == 1 else f"{stem}-{n}") for n in itertools.count(1))
+        return next(name for name in names if overwrite or not name.exists())
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out {out} is a file, not a folder.")
+    earlier = [out / name for name in _OURS if (out / name).exists()]
+    if earlier and not overwrite:
+        raise InputError(f"{out} holds an earlier run. Choose another --out, or pass --overwrite.")
+    if shared := {path.resolve() for path in earlier} & {Path(name).resolve() for name in inputs}:
+        raise InputError(
+            f"{shared.pop()} is an input, and would be overwritten. Choose another --out."
+        )
+    return out
+
+
+class Folder:
+    """Writes whole lines and flushes them, so the files are valid at every moment."""
+
+    def __init__(self, path: Path, scores: bool) -> None:
+        self.path, self._stack = path, ExitStack()
+        names = {kind: f"{kind}.jsonl" for kind in KINDS} | ({SCORES: SCORES} if scores else {})
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            for name in _OURS:
+                (path / name).unlink(missing_ok=True)
+            self._files = {
+                key: self._stack.enter_context((path / name).open("wb"))
+                for key, name in names.items()
+            }
+        except OSError as error:
+            raise InputError(
+                f"Cannot write to {path}: {error.strerror}. Choose another --out."
+            ) from None
+        self._append(SCORES, b"partition,offset,window,cluster,score\n")
+
+    def write(self, output: Emitted) -> None:
+        if not isinstance(output, Scores):
+            self._append(output.kind, output.lines)
+        elif SCORES in self._files:
+            self._append(
+                SCORES, output.frame.drop("alert").write_csv(include_header=False).encode()
+            )
+
+    def save(self, name: str, data: bytes) -> None:
+        """Appears whole or not at all."""
+        draft = self.path / f".{name}.part"
+        draft.write_bytes(data)
+        draft.replace(self.path / name)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def _append(self, key: str, data: bytes) -> None:
+        if file := self._files.get(key):
+            file.write(data)
+            file.flush()

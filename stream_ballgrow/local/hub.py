@@ -1,0 +1,118 @@
+"""The dispatcher and the coordinator of a local run. Puts the workers' output in record order."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from stream_ballgrow.local.workers import FromWorker, ToWorker
+from stream_ballgrow.model.model import Model
+from stream_ballgrow.records.batch import place_order
+from stream_ballgrow.records.extract import Parsed
+from stream_ballgrow.results.alerts import resolve_rules
+from stream_ballgrow.results.publish import Published, publish_rejects
+from stream_ballgrow.roles.coordinator import Coordinator, CoordinatorState
+from stream_ballgrow.roles.dispatcher import Dispatcher
+from stream_ballgrow.roles.messages import ScoredBatch, Seal, ShardBatch
+from stream_ballgrow.settings import Settings
+
+
+@dataclass(frozen=True)
+class Scores:
+    """The rows of scores.csv, and whether each alerted."""
+
+    frame: pl.DataFrame
+
+
+Emitted = Published | Scores
+
+
+class Hub:
+    """Its methods return the messages that the workers must now get; results go to `emit`."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        features: tuple[str, ...],
+        emit: Callable[[Emitted], None],
+        state: CoordinatorState | None = None,
+    ) -> None:
+        resolve_rules(settings.rule, features)
+        self.dispatcher = Dispatcher(settings, features)
+        self.coordinator = Coordinator(settings, state)
+        self._emit, self._sealed = emit, 0
+        self._sent: deque[list[int]] = deque()
+        """For each batch that was fed, how many parts each shard got."""
+        self._scored = [deque[ScoredBatch]() for _ in range(settings.shards)]
+
+    @property
+    def windows_in_flight(self) -> int:
+        return self._sealed - self.coordinator.state.window
+
+    def feed(self, parsed: Parsed) -> list[ToWorker]:
+        if parsed.rejects:
+            self._emit(publish_rejects(parsed.rejects))
+        return self.send(self.dispatcher.feed(parsed.batch))
+
+    def send(self, messages: Sequence[ShardBatch | Seal]) -> list[ToWorker]:
+        """Take note of what the dispatcher has made."""
+        parts = [0] * len(self._scored)
+        for message in messages:
+            if isinstance(message, ShardBatch):
+                parts[message.shard] += 1
+            elif message.total and message.shard == 0:
+                self._sealed += 1
+        if any(parts):
+            self._sent.append(parts)
+        return list(messages)
+
+    def receive(self, message: FromWorker) -> Iterator[Model]:
+        if isinstance(message, ScoredBatch):
+            self._scored[message.shard].append(message)
+            self._release()
+            return
+        for out in self.coordinator.receive(message):
+            if isinstance(out, Model):
+                yield out
+            else:
+                self._emit(out)
+
+    def finish(self) -> None:
+        for published in self.coordinator.finish():
+            self._emit(published)
+
+    def _release(self) -> None:
+        while self._sent:
+            wanted = list(zip(self._scored, self._sent[0], strict=True))
+            if any(len(queue) < count for queue, count in wanted):
+                return
+            self._sent.popleft()
+            parts = [queue.popleft() for queue, count in wanted for _ in range(count)]
+            if any(part.alerts.count for part in parts):
+                self._emit(_alerts_in_order(parts))
+            if parts[0].places is not None:
+                self._emit(Scores(pl.concat(map(_score_rows, parts)).sort("partition", "offset")))
+
+
+def _alerts_in_order(parts: list[ScoredBatch]) -> Published:
+    order = place_order(np.concatenate([part.alert_places for part in parts])).tolist()
+    texts = [text for part in parts for text in part.alerts.texts]
+    severities = [part.alerts.severities for part in parts if part.alerts.severities is not None]
+    return Published.of("alerts", [texts[i] for i in order], np.concatenate(severities)[order])
+
+
+def _score_rows(part: ScoredBatch) -> pl.DataFrame:
+    assert part.places is not None
+    offsets = part.places[:, 1]
+    return pl.DataFrame(
+        {
+            "partition": part.places[:, 0],
+            "offset": offsets,
+            "window": np.full(len(offsets), part.window),
+            "cluster": part.clusters,
+            "score": part.scores,
+            "alert": np.isin(offsets, part.alert_places[:, 1]),
+        }
+    )

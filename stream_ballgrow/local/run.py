@@ -1,0 +1,162 @@
+"""A run on files or a pipe, from opening the input to the last result file."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import orjson
+
+from stream_ballgrow.errors import BallgrowError, InputError
+from stream_ballgrow.local.backtest import Backtest
+from stream_ballgrow.local.folder import REPORT, TOTALS, Folder, choose_folder
+from stream_ballgrow.local.hub import Emitted, Hub, Scores
+from stream_ballgrow.local.job import Event, Job
+from stream_ballgrow.local.options import Output
+from stream_ballgrow.local.pool import Pool
+from stream_ballgrow.monitor.board import Board
+from stream_ballgrow.monitor.metrics import Metrics
+from stream_ballgrow.monitor.server import Routes
+from stream_ballgrow.monitor.view import (
+    Heading,
+    Scene,
+    build_view,
+    page_routes,
+    render_page,
+    warming_up,
+)
+from stream_ballgrow.records.extract import Parsed
+from stream_ballgrow.records.formats.streams import Interrupted
+from stream_ballgrow.records.inputs import Inputs
+from stream_ballgrow.records.limits import MAX_NEW_FIELDS
+from stream_ballgrow.results.publish import VERSION, Body
+from stream_ballgrow.settings import Columns, Settings, TextOptions
+from stream_ballgrow.wire.codec import encode
+from stream_ballgrow.wire.state import STATE_FILE, check_features, load_state
+
+
+def waiting_routes() -> Routes:
+    """For while a slow pipe has not yet given enough records to choose the columns from."""
+    heading = Heading("", "warming", "Waiting for the first records.", {})
+    return Metrics("run").routes() | page_routes(lambda: build_view(heading, Board(), None))
+
+
+class LocalRun:
+    """Everything that can refuse the job does so on construction, before any file is written."""
+
+    def __init__(
+        self,
+        inputs: list[str],
+        reading: tuple[Settings, Columns, TextOptions],
+        output: Output,
+        warm_start: Path | None,
+        stop: threading.Event,
+    ) -> None:
+        self._settings, columns, _ = reading
+        self._stop, self._scores = stop, output.scores
+        self.path = choose_folder(output.out, output.overwrite, "ballgrow-run", inputs)
+        state = load_state(warm_start) if warm_start else None
+        try:
+            self.inputs = Inputs(inputs, *reading, stop.is_set)
+        except Interrupted:
+            raise BallgrowError("Stopped before any record was read.") from None
+        schema = self.inputs.schema
+        if state:
+            check_features(state, schema.features)
+            state = state.as_warm_start(self._settings.horizon)
+        self._hub = Hub(self._settings, schema.features, self._emit, state)
+        self.board = Board()
+        self._backtest = Backtest(schema.label, columns.normal) if schema.label else None
+        self._new_fields: list[str] = []
+        self._name = ", ".join(
+            "standard input" if name == "-" else Path(name).name for name in inputs
+        )
+        self._metrics, self._over, self._model_time = Metrics("run"), False, 0.0
+        self._metrics.show_state(self._hub.coordinator.state, 0)
+
+    def routes(self) -> Routes:
+        return self._metrics.routes() | page_routes(self._view)
+
+    def run(
+        self, pool: Pool, events: SimpleQueue[Event], on_new_field: Callable[[str], None]
+    ) -> dict[str, Any]:
+        """Returns the totals. `on_new_field` hears of each numeric field that is no feature."""
+        self._folder = Folder(self.path, self._scores)
+        job = Job(self._settings, self._hub, pool, events, self._scores or bool(self._backtest))
+        with self._folder:
+            try:
+                job.run(
+                    self._source(),
+                    partial(self._on_records, on_new_field),
+                    self.inputs.first.silent_for,
+                )
+            except BallgrowError as error:
+                self._save(complete=False)
+                raise type(error)(f"{error} Results up to there are in {self.path}.") from None
+            totals = self._save(complete=not self._stop.is_set())
+        if not totals["accepted"]:
+            first = self.board.first_reject
+            raise InputError(
+                f"No record was usable. The first: {first['reason'] if first else 'none'}."
+            )
+        return totals
+
+    def _source(self) -> Iterator[Parsed | None]:
+        for parsed in self.inputs:
+            self._metrics.health.report(ready=True, doing="working", active=True)
+            yield parsed
+
+    def _view(self) -> Body:
+        totals, state = self.board.totals(), self._hub.coordinator.state
+        figures = {"records": totals["accepted"]}
+        figures |= {key: totals[key] for key in ("rejected", "windows", "alerts", "incidents")}
+        heading = Heading(self._name, "finished" if self._over else "live", "", figures)
+        if not self._over and not (state.model and state.model.scorer.warm):
+            detail = warming_up(self._hub.dispatcher.state.records, self._settings.window)
+            heading = replace(heading, state="warming", detail=detail)
+        return build_view(heading, self.board, Scene.of(state))
+
+    def _on_records(self, on_new_field: Callable[[str], None], parsed: Parsed) -> None:
+        self._metrics.count_records(parsed)
+        self._metrics.new_fields.set(len({*self._new_fields, *parsed.new_fields}))
+        self.board.add_records(parsed)
+        if self._backtest:
+            self._backtest.add_records(parsed.batch)
+        for name in parsed.new_fields:
+            if name not in self._new_fields and len(self._new_fields) < MAX_NEW_FIELDS:
+                self._new_fields.append(name)
+                on_new_field(name)
+
+    def _emit(self, output: Emitted) -> None:
+        self._folder.write(output)
+        if not isinstance(output, Scores):
+            self.board.add(output)
+            self._metrics.count_results(output)
+            if output.kind == "models":
+                self._model_time = time.time()
+            self._metrics.show_state(self._hub.coordinator.state, self._model_time)
+        elif self._backtest:
+            self._backtest.add_scores(output)
+
+    def _save(self, complete: bool) -> dict[str, Any]:
+        self._hub.finish()
+        state = self._hub.coordinator.state
+        totals = {"version": VERSION, **self.board.totals(), "complete": complete}
+        totals |= {"budget_exceeded": state.budget_exceeded, "new_fields": self._new_fields}
+        if (
+            self._backtest
+            and state.model
+            and not self._hub.windows_in_flight
+            and not self._hub.dispatcher.state.records
+        ):
+            totals["backtest"] = self._backtest.result()
+        self._folder.save(TOTALS, orjson.dumps(totals, option=orjson.OPT_INDENT_2) + b"\n")
+        self._over = True
+        self._folder.save(REPORT, render_page(self._view()))
+        if state.model:
+            self._folder.save(STATE_FILE, encode(state))
+        return totals

@@ -1,0 +1,1 @@
+"""The anomaly score and its threshold."""

@@ -1,0 +1,157 @@
+"""Algorithm 3: (k, t)-means or median of a finished data set that is spread over shards."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.core.kmeans import Effort, Problem
+from stream_ballgrow.core.moments import Moments
+from stream_ballgrow.core.space import Space
+from stream_ballgrow.core.summary import SummaryPlan, summarize
+from stream_ballgrow.errors import InputError
+from stream_ballgrow.model.clusters import fit_clusters
+from stream_ballgrow.model.missing import complete
+from stream_ballgrow.model.model import Clustered
+from stream_ballgrow.model.scaling import Variation, fit_space
+from stream_ballgrow.oneshot.parallel_seeding import kmeans_parallel
+from stream_ballgrow.oneshot.shards import Shards
+from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.results.outliers import (
+    Candidates,
+    Outliers,
+    farthest_records,
+    list_length,
+    merge_farthest,
+    trimmed_points,
+)
+from stream_ballgrow.settings import FitSettings
+
+SCALING_RECORDS = 8192
+RUNS_ON_ONE_SHARD = 3
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`summary` and `outliers` stay with the coordinator, and are None on other ranks."""
+
+    model: Clustered
+    records: int
+    summary: list[Candidates] | None
+    outliers: Outliers | None
+    communicated: int
+    """Points sent either way, up to and including the summaries. The paper counts the same."""
+
+
+def fit_shards(shards: Shards, features: tuple[str, ...], settings: FitSettings) -> Fit:
+    values, records = _completed(shards, settings)
+    space = _shared_space(shards, values, settings)
+    t = settings.budget(records)
+    summary, communicated = summarize_shards(shards, values, space, records, settings)
+
+    def recluster(_: object) -> Clustered:
+        points = Moments.join([shard.points for shard in summary])
+        problem = Problem(settings.k, t, settings.objective == "means")
+        rng = np.random.default_rng([settings.seed, 0, settings.shards])
+        # Use fewer restarts for a large k: one badly seeded centre then costs little of the total.
+        effort = Effort(restarts=min(max(200 // settings.k, 2), 8), steps=60)
+        return Clustered(
+            0, features, space, fit_clusters(points, space, problem, None, rng, effort)
+        )
+
+    model = shards.link.exchange(lambda: None, recluster)
+    if settings.rounds == 2:
+        outliers = _second_look(shards, model, t, list_length(records, settings))
+    else:
+        outliers = trimmed_points(summary, model, t) if summary else None
+    return Fit(model, records, summary or None, outliers, communicated)
+
+
+def summarize_shards(
+    shards: Shards, values: dict[int, Floats], space: Space, records: int, settings: FitSettings
+) -> tuple[list[Candidates], int]:
+    """The summaries, on rank 0 alone, and the points communicated."""
+    # The paper's budget of 2t/s assumes that records are dealt one by one. A file is dealt in
+    # runs of records, so one shard can get several whole runs of outliers. Leave room for those.
+    slack = RUNS_ON_ONE_SHARD * shards.run if shards.run > 1 else 0
+    budget = min(settings.shard_budget(records) + slack, settings.budget(records))
+    plan = SummaryPlan(settings.method, settings.k, budget, settings.objective)
+    if settings.summary_size:
+        plan = plan.of_size(math.ceil(settings.summary_size / settings.shards))
+    if settings.method == "kmeans||":
+        return kmeans_parallel(shards, values, space, plan.size * settings.shards, settings.seed)
+    received: list[Candidates] = []
+
+    def work(shard: int) -> Candidates:
+        rng = np.random.default_rng([settings.seed, 0, shard])
+        points, rows = summarize(values[shard], space.points(values[shard]), plan, rng)
+        return Candidates.of(points, rows, shards.batches[shard])
+
+    def collect(parts: list[Candidates]) -> int:
+        received.extend(parts)
+        return sum(len(part.points.weights) for part in parts)
+
+    return received, shards.round(work, collect)
+
+
+def _completed(shards: Shards, settings: FitSettings) -> tuple[dict[int, Floats], int]:
+    """Each shard's values with holes filled, and the number of records on all shards."""
+
+    def count(shard: int) -> tuple[int, Ints, Floats]:
+        values = shards.batches[shard].values
+        few = np.clip(values[:: -(-len(values) // SCALING_RECORDS)], -1e100, 1e100)
+        return len(values), (~np.isnan(few)).sum(axis=0), np.nansum(few, axis=0)
+
+    def total(parts: list[tuple[int, Ints, Floats]]) -> tuple[int, Floats]:
+        if not parts:
+            raise InputError("No record was usable.")
+        records, counts, sums = (np.sum(column, axis=0) for column in zip(*parts, strict=True))
+        return int(records), sums / np.maximum(counts, 1)
+
+    records, means = shards.round(count, total)
+    rngs = {shard: np.random.default_rng([settings.seed, 1, shard]) for shard in shards.batches}
+    return {
+        s: complete(batch.values, means, rngs[s]) for s, batch in shards.batches.items()
+    }, records
+
+
+def _shared_space(shards: Shards, values: dict[int, Floats], settings: FitSettings) -> Space:
+    def measure(shard: int) -> tuple[Variation, Moments]:
+        own = values[shard]
+        variation = Variation.of(own[:: -(-len(own) // SCALING_RECORDS)])
+        return variation, Moments.of(own, np.zeros(len(own), np.int64), 1)
+
+    def pool(parts: list[tuple[Variation, Moments]]) -> Space:
+        totals, one = (
+            Moments.join([moments for _, moments in parts]),
+            np.zeros(len(parts), np.int64),
+        )
+        medians = np.array([variation.median for variation, _ in parts])
+        spreads = np.array([variation.winsorised for variation, _ in parts])
+        pooled = Moments(totals.weights, medians, spreads**2).merge(one, 1)
+        typical = np.max([variation.typical for variation, _ in parts], axis=0)
+        variation = replace(
+            parts[0][0],
+            median=pooled.means[0],
+            typical=typical,
+            winsorised=np.sqrt(pooled.variances[0]),
+        )
+        return fit_space(settings, variation, totals.merge(one, 1), None)
+
+    return shards.round(measure, pool)
+
+
+def _second_look(shards: Shards, model: Clustered, t: int, length: int) -> Outliers | None:
+    """If a shard's list runs out above the cut, ask again for all t. A stream has no time to."""
+    found: list[Outliers] = []
+
+    def merge(lists: list[tuple[Batch, bool]]) -> bool:
+        found.append(merge_farthest(lists, model, t))
+        return found[-1].exact
+
+    if not shards.round(
+        lambda shard: farthest_records(shards.batches[shard], model, length, t), merge
+    ):
+        shards.round(lambda shard: farthest_records(shards.batches[shard], model, t, t), merge)
+    return found[-1] if found else None

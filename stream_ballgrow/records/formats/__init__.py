@@ -1,0 +1,36 @@
+"""The file formats. A new one is a module with a `read` function, and one line in FORMATS.
+
+`read` looks at the start of a stream. It returns an Input, or None if the format is another.
+"""
+
+from collections.abc import Callable
+
+from stream_ballgrow.records.formats import (
+    arrow,
+    delimited,
+    json_document,
+    json_lines,
+    npy,
+    parquet,
+)
+from stream_ballgrow.records.formats.interface import Input, InputStream, Patience
+from stream_ballgrow.settings import TextOptions
+
+FORMATS: tuple[Callable[[InputStream], Input | None], ...] = (
+    parquet.read,
+    arrow.read,
+    npy.read,
+    json_document.read,
+    json_lines.read,
+    delimited.read,
+)
+
+
+def open_input(
+    path: str,
+    options: TextOptions,
+    patience: Patience | None = None,
+    stopped: Callable[[], bool] = lambda: False,
+) -> Input:
+    stream = InputStream(path, options, patience or Patience(), stopped)
+    return next(found for read in FORMATS if (found := read(stream)))

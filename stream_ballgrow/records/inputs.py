@@ -1,0 +1,105 @@
+"""Reads several inputs in turn, under the schema of the first."""
+
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from stream_ballgrow.errors import InputError
+from stream_ballgrow.records.batch import places_from
+from stream_ballgrow.records.choose import choose_schema
+from stream_ballgrow.records.extract import Parsed, extract
+from stream_ballgrow.records.formats import open_input
+from stream_ballgrow.records.formats.interface import Input, Patience
+from stream_ballgrow.records.formats.streams import Interrupted
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.records.table import Table
+from stream_ballgrow.settings import Columns, Settings, TextOptions
+
+
+def patience_for(settings: Settings) -> Patience:
+    """How long to wait for a sample. Up to the first window's end is free: nothing comes sooner."""
+    silence = settings.window_timeout or Patience.silence
+    if isinstance(settings.window, int):
+        return Patience(min(settings.window, Patience.lines), silence)
+    return Patience(silence=silence, longest=2.0)
+
+
+class Inputs:
+    """Opens the first input and chooses the schema at once, so that bad input fails early."""
+
+    def __init__(
+        self,
+        paths: Sequence[str],
+        settings: Settings,
+        columns: Columns,
+        text: TextOptions,
+        stopped: Callable[[], bool] = lambda: False,
+    ) -> None:
+        self._paths, self._timed = paths, settings.window_nanoseconds is not None
+        self._open = partial(
+            open_input, options=text, patience=patience_for(settings), stopped=stopped
+        )
+        check_paths(paths)
+        with naming(paths[0]):
+            self.first = self._open(paths[0])
+            self.schema: Schema = choose_schema(self.first.sample, columns, self._timed)
+            if self._timed and not self.schema.time and os.path.isfile(paths[0]):
+                raise InputError(
+                    f"--window {settings.window} needs each record's time. Pass --time COLUMN."
+                )
+
+    def __iter__(self) -> Iterator[Parsed | None]:
+        """None means that a pipe is quiet."""
+        try:
+            for partition, path in enumerate(self._paths):
+                with naming(path):
+                    yield from self._read(self._open(path) if partition else self.first, partition)
+        except Interrupted:
+            return
+
+    def _read(self, opened: Input, partition: int) -> Iterator[Parsed | None]:
+        schema, offset = self.schema, 0
+        check_columns(opened, schema, self._paths[0])
+        for table in opened.tables(schema):
+            if table is None or not table.count:
+                yield None
+                continue
+            arrival = np.full(table.count, time.time_ns()) if self._timed else None
+            yield extract(table, schema, places_from(partition, offset, table.count), arrival)
+            offset += table.count
+
+
+def sample_file(path: str, text: TextOptions) -> tuple[str, Table]:
+    check_paths([path])
+    with naming(path):
+        opened = open_input(path, text, Patience(silence=2.0, longest=10.0))
+    return opened.description, opened.sample
+
+
+@contextmanager
+def naming(path: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{'Standard input' if path == '-' else path}: {error}") from None
+
+
+def check_paths(paths: Sequence[str]) -> None:
+    for path in paths:
+        if os.path.isdir(path):
+            raise InputError(f"{path} is a folder. Name the files in it.")
+        if path != "-" and not os.path.exists(path):
+            raise InputError(f"{path} does not exist.")
+    if list(paths).count("-") > 1:
+        raise InputError("Standard input (-) can be read only once.")
+
+
+def check_columns(opened: Input, schema: Schema, first_path: str) -> None:
+    have = opened.sample.frame.columns
+    lacking = [name for name in (*schema.features, *schema.time) if name not in have]
+    if lacking and not opened.named_by_record:
+        raise InputError(f"it lacks column {lacking[0]!r}, which {first_path} has.")

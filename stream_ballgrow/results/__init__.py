@@ -1,0 +1,1 @@
+"""What is published: its objects and their JSON, and incidents."""

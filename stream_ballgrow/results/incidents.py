@@ -1,0 +1,133 @@
+"""Groups related alerts into incidents, so that one cause is one page."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import orjson
+
+from stream_ballgrow.records.batch import NO_TIME, Batch, place_order
+from stream_ballgrow.results.alerts import LEAST_SHARE, REASONS, SAMPLES, AlertGroup
+from stream_ballgrow.results.jsonrows import numbers, objects
+from stream_ballgrow.results.publish import describe_records, iso_time
+
+SAME_CAUSE = 0.5
+"""The least cosine between the pulls of two groups that share an incident."""
+FLOOD = 20
+MAJOR_PEAK = 1.5
+QUIET_WINDOWS = 2
+"""An incident closes after this many windows with no related alert."""
+
+
+@dataclass(frozen=True)
+class Incident:
+    name: str
+    opened: int
+    last_window: int
+    alerts: AlertGroup
+    major: bool
+    """More, or stronger, alerts than chance gives at the alert rate."""
+
+    def describe(self, event: str, window: int, features: tuple[str, ...]) -> dict[str, Any]:
+        alerts = self.alerts
+        samples = describe_records("alert", alerts.samples, features, None)
+        pull = alerts.pull / alerts.count
+        leading = np.argsort(-np.abs(pull), kind="stable")[:REASONS]
+        return {
+            "id": f"{self.name}-{event}",
+            "window": window,
+            "incident": self.name,
+            "event": event,
+            "severity": "major" if self.major else "minor",
+            "count": alerts.count,
+            "first_window": self.opened,
+            "last_window": self.last_window,
+            "first": _mark(alerts.first),
+            "last": _mark(alerts.last),
+            "features": [
+                {
+                    "feature": features[f],
+                    "direction": "up" if pull[f] > 0 else "down",
+                    "share": round(abs(float(pull[f])), 4),
+                }
+                for f in leading
+                if abs(pull[f]) >= LEAST_SHARE or f == leading[0]
+            ],
+            "samples": list(
+                map(orjson.loads, objects(samples | {"score": numbers(alerts.scores)}))
+            ),
+        }
+
+
+def track_incidents(
+    incidents: Sequence[Incident], groups: Sequence[AlertGroup], window: int, by_chance: float
+) -> tuple[list[Incident], list[Incident]]:
+    """Add one window's alerts. Returns the incidents that are now open, and those that closed.
+
+    `by_chance` is how many alerts the alert rate allows in this window.
+    """
+    current, opened = list(incidents), 0
+    for group in _causes(groups):
+        major = group.peak >= MAJOR_PEAK or group.count > by_chance + 4 * by_chance**0.5 + 2
+        likeness = [_cosine(incident.alerts, group) for incident in current]
+        if max(likeness, default=0) >= SAME_CAUSE:
+            at = int(np.argmax(likeness))
+            old = current[at]
+            alerts = _merge([old.alerts, group])
+            current[at] = Incident(old.name, old.opened, window, alerts, major or old.major)
+        else:
+            current.append(Incident(f"incident-{window}-{opened}", window, window, group, major))
+            opened += 1
+    quiet = window - QUIET_WINDOWS
+    return (
+        [incident for incident in current if incident.last_window > quiet],
+        [incident for incident in current if incident.last_window <= quiet],
+    )
+
+
+def _causes(groups: Sequence[AlertGroup]) -> list[AlertGroup]:
+    """Join a window's groups that point alike, or that fall within one flood; largest first."""
+    causes: list[list[AlertGroup]] = []
+    for group in sorted(groups, key=lambda group: -group.count):
+        for cause in causes:
+            if _cosine(cause[0], group) >= SAME_CAUSE or _within_flood(cause[0], group):
+                cause.append(group)
+                break
+        else:
+            causes.append([group])
+    return [_merge(cause) for cause in causes]
+
+
+def _within_flood(flood: AlertGroup, group: AlertGroup) -> bool:
+    """Whether `group` is a few of the flood's records that lead with another feature."""
+    overlap = flood.first <= group.last and group.first <= flood.last
+    return overlap and flood.count >= FLOOD * group.count
+
+
+def _cosine(a: AlertGroup, b: AlertGroup) -> float:
+    """How alike two groups point. Shares are squares, which overstate the leader: take roots."""
+    first, second = (np.sign(x.pull) * np.sqrt(np.abs(x.pull)) for x in (a, b))
+    return float(first @ second / max(np.linalg.norm(first) * np.linalg.norm(second), 1e-300))
+
+
+def _merge(groups: Sequence[AlertGroup]) -> AlertGroup:
+    samples = Batch.join([group.samples for group in groups])
+    scores = np.concatenate([group.scores for group in groups])
+    order = place_order(samples.places)
+    top = order[np.argsort(-scores[order], kind="stable")[:SAMPLES]]
+    return AlertGroup(
+        sum(group.count for group in groups),
+        max(group.peak for group in groups),
+        np.sum([group.pull for group in groups], axis=0),
+        min(group.first for group in groups),
+        max(group.last for group in groups),
+        samples.take(top),
+        scores[top],
+    )
+
+
+def _mark(mark: tuple[int, ...]) -> dict[str, Any]:
+    time, partition, offset, row = mark
+    when = None if time == NO_TIME else iso_time(time)
+    return {"partition": partition, "offset": offset, "row": row, "time": when}

@@ -1,0 +1,49 @@
+"""What a pipeline on Kafka keeps: its manifest, and each role's state with its place in a topic."""
+
+from dataclasses import dataclass, field
+
+from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.dispatcher import LaneState
+from stream_ballgrow.roles.worker import ShardProgress
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """Written when the pipeline is created."""
+
+    source: str
+    settings: str
+    columns: str
+    """Both are JSON objects, by the options' public names."""
+    lanes: int
+    start_offsets: dict[int, int]
+    warm_start: CoordinatorState | None
+
+
+@dataclass(frozen=True)
+class LaneCheckpoint:
+    state: LaneState
+    offsets: dict[int, int] = field(default_factory=dict)
+    """For each source partition, the next offset to read."""
+    idle: bool = False
+    accepted: int = 0
+    rejected: int = 0
+    new_fields: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class ShardCheckpoint:
+    progress: ShardProgress
+    offset: int = 0
+    """Where a replay starts: no later than the first message of the oldest unfinished window."""
+
+
+@dataclass(frozen=True)
+class CoordinatorCheckpoint:
+    state: CoordinatorState
+    """Without its horizon, which is stored a window at a time so that each is written once."""
+    horizon_names: tuple[str, ...] = ()
+    offset: int = 0
+    model_time: float = 0.0
+    records: int = 0
+    """In all windows so far."""

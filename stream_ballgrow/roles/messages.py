@@ -1,0 +1,97 @@
+"""What the roles say to each other. The model, which goes to every shard, is a message too.
+
+A *lane* is a part of the source that one dispatcher reads. It closes its windows alone, and names
+them by *slot*: a count, or a place in time. The windows that users see are the slots that hold
+records, numbered from 0.
+"""
+
+from dataclasses import dataclass
+
+from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.model.model import Summary
+from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.results.alerts import AlertGroup, Alerts
+from stream_ballgrow.results.outliers import Candidates
+from stream_ballgrow.results.publish import Published
+
+
+@dataclass(frozen=True)
+class ShardBatch:
+    """Dispatcher to worker: some of a window's records."""
+
+    shard: int
+    lane: int
+    slot: int
+    batch: Batch
+
+
+@dataclass(frozen=True)
+class Seal:
+    """Dispatcher to every shard: this lane is done with `slot`, and goes on at `next_slot`."""
+
+    shard: int
+    lane: int
+    slot: int
+    next_slot: int
+    features: tuple[str, ...]
+    records: int
+    """Sent to this shard. The two counts below are for all shards."""
+    total: int
+    late: int
+
+
+@dataclass(frozen=True)
+class WindowFacts:
+    """What the seals say of a window. Every shard sees the same."""
+
+    slot: int
+    features: tuple[str, ...]
+    records: int
+    late: int
+
+
+@dataclass(frozen=True)
+class ShardSummary:
+    """Worker to coordinator, at the seal."""
+
+    window: int
+    shard: int
+    facts: WindowFacts
+    summary: Summary | None
+    """None if the shard got no record."""
+    candidates: Candidates | None
+    """With one round, the outliers are named from these."""
+
+
+@dataclass(frozen=True)
+class SecondLook:
+    """Worker to coordinator, once it has the window's model: the second look."""
+
+    window: int
+    shard: int
+    farthest: Batch | None
+    cut_short: bool
+    """The shard has records beyond this list."""
+    alert_groups: tuple[AlertGroup, ...]
+
+
+@dataclass(frozen=True)
+class ScoredBatch:
+    """Worker to the outside: one for each ShardBatch, in the order that a shard got them."""
+
+    window: int
+    shard: int
+    alerts: Published
+    alert_places: Ints
+    places: Ints | None = None
+    clusters: Ints | None = None
+    scores: Floats | None = None
+    """The last three cover every record, and are there only on request."""
+
+    @staticmethod
+    def of(alerts: Alerts, window: int, shard: int, all_scores: bool) -> "ScoredBatch":
+        batch = alerts.batch
+        known = window, shard, alerts.publish(window), batch.places[alerts.rows]
+        if not all_scores:
+            return ScoredBatch(*known)
+        return ScoredBatch(*known, batch.places, alerts.clusters(batch), alerts.scores)

@@ -1,1 +1,0 @@
-"""The roles on one machine."""

@@ -1,0 +1,51 @@
+import numpy as np
+import polars as pl
+import pytest
+from sklearn.metrics import average_precision_score, roc_auc_score
+
+from stream_ballgrow.local.backtest import rank_quality
+from tests.support.command import ballgrow, results, totals, write_csv
+from tests.support.streams import blobs, offsets
+
+
+def test_rank_quality_agrees_with_scikit_learn_also_on_ties():
+    rng = np.random.default_rng(0)
+    truth = rng.random(500) < 0.2
+    scores = (rng.normal(size=500) + truth).round()
+    expected = roc_auc_score(truth, scores), average_precision_score(truth, scores)
+    assert rank_quality(truth, scores) == pytest.approx(expected)
+
+
+def test_a_label_is_no_feature_and_a_second_run_starts_warm(tmp_path):
+    values, truth = blobs(3000), np.zeros(3000)
+    values[[10, 1500, 2500], 0] += 90
+    truth[[10, 1500, 77, 78]] = 1
+    path = write_csv(tmp_path / "in.csv", np.column_stack([values, truth]), "a,b,c,attack")
+    done = ballgrow(
+        "run", path, "--label", "Attack", "--window", 1000, "--scores", "--out", tmp_path / "1"
+    )
+    scores, found = (
+        pl.read_csv(tmp_path / "1/scores.csv")["score"],
+        totals(tmp_path / "1")["backtest"],
+    )
+    assert results(tmp_path / "1", "models")[0]["features"] == ["a", "b", "c"]
+    assert found["roc_auc"] == pytest.approx(roc_auc_score(truth, scores))
+    assert (found["alert_precision"], found["alert_recall"]) == pytest.approx((2 / 3, 2 / 4))
+    assert "precision 0.667, recall 0.500" in done.stdout
+
+    # Two records could teach no threshold.
+    few, warm = write_csv(tmp_path / "few.csv", values[9:11]), ("--warm-start", tmp_path / "1")
+    ballgrow("run", few, *warm, "--out", tmp_path / "2")
+    assert offsets(results(tmp_path / "2", "alerts")) == [1]
+    refusal = ballgrow("run", few, *warm, "--ignore", "b", "--out", tmp_path / "3", status=2)
+    assert "has the features a,b,c, but this input has a,c" in refusal.stderr
+
+
+def test_kdd_scores_rank_its_attacks_and_its_floods_are_few_incidents(tmp_path, kdd):
+    labels = "--label", "x41", "--normal", "normal,neptune,smurf"
+    ballgrow("run", kdd[0], "--ignore", "x1,x2,x3,x6,x11,x20,x21", *labels, "--out", tmp_path)
+    found = totals(tmp_path)
+    assert found["backtest"]["anomalies"] == 8752
+    assert found["backtest"]["roc_auc"] > 0.92
+    assert found["alerts"] >= 50 * found["incidents"] > 0
+    assert found["budget_exceeded"] > 0

@@ -1,0 +1,99 @@
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stream_ballgrow.errors import BallgrowError
+from stream_ballgrow.model.model import Model
+from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.results.publish import Published
+from stream_ballgrow.roles.coordinator import Coordinator
+from stream_ballgrow.roles.dispatcher import Dispatcher
+from stream_ballgrow.roles.messages import ScoredBatch, SecondLook, ShardSummary
+from stream_ballgrow.roles.worker import ShardProgress, Worker
+from stream_ballgrow.settings import Settings
+from tests.support.streams import blobs, detect
+
+FEATURES = ("a", "b", "c")
+COUNT = Settings(k=3, window=400, shards=3, outliers=5)
+TIMED = Settings(k=3, window="10s", shards=3, outliers=5)
+
+
+def dispatched(config, lanes):
+    messages = []
+    for lane in range(lanes):
+        dispatcher = Dispatcher(config, FEATURES, lane, lanes)
+        values = blobs(1500, seed=lane)
+        values[123::311] += 90
+        times = (np.arange(1500) * 25 + 12_000 * lane) * 10**6
+        batch = replace(Batch.of(values, partition=lane), times=times)
+        for rows in np.array_split(np.arange(1500), 7):
+            messages += dispatcher.feed(batch.take(rows))
+        messages += dispatcher.advance(2**60)
+    return messages
+
+
+def deliver(config, lanes, pick, crash=lambda: False):
+    """Join the real roles by a link that hands over any pending message next."""
+    start = ShardProgress.initial(config, lanes)
+    roles = {shard: Worker(config, shard, start) for shard in range(config.shards)}
+    roles["coordinator"] = Coordinator(config)
+    logs = {name: [] for name in roles}
+    pending = [(message.shard, message) for message in dispatched(config, lanes)]
+    published, alerts = [], []
+    while pending:
+        name, message = pending.pop(pick(len(pending)))
+        logs[name].append(message)
+        todo = [message]
+        if crash():
+            old, todo = roles[name], logs[name]
+            is_worker = isinstance(old, Worker)
+            roles[name] = (
+                Worker(config, name, old.progress) if is_worker else Coordinator(config, old.state)
+            )
+        for out in [out for item in todo for out in roles[name].receive(item)]:
+            if isinstance(out, Model):
+                pending += [(shard, out) for shard in range(config.shards)]
+            elif isinstance(out, ShardSummary | SecondLook):
+                pending.append(("coordinator", out))
+            elif isinstance(out, ScoredBatch):
+                alerts += out.alerts.texts
+            elif isinstance(out, Published):
+                published += out.texts
+    assert alerts
+    assert sum(b'"model-' in text for text in published) >= 4
+    return published, sorted(alerts)
+
+
+@settings(max_examples=20)
+@given(st.sampled_from([(COUNT, 1), (TIMED, 2)]), st.integers(0, 2**32))
+def test_any_delivery_order_and_any_restarts_give_the_same_output(case, seed):
+    rng = random.Random(seed)
+    assert deliver(*case, rng.randrange, lambda: rng.random() < 0.1) == deliver(*case, lambda _: 0)
+
+
+def test_reverse_order_gives_the_same_output():
+    assert deliver(COUNT, 1, lambda size: size - 1) == deliver(COUNT, 1, lambda _: 0)
+
+
+@pytest.mark.parametrize("step", [7, 333, 1000])
+def test_results_do_not_depend_on_how_the_stream_is_cut(step):
+    values = blobs(3000)
+    values[150::400] += 90
+    whole, cut = (detect(values, size, window=1000, scores=True) for size in (None, step))
+    assert whole.scores.equals(cut.scores)
+    assert replace(whole, scores=None) == replace(cut, scores=None)
+
+
+def test_the_coordinator_notices_lost_weight():
+    config = Settings(window=100, shards=1)
+    worker = Worker(config, 0, ShardProgress.initial(config))
+    messages = Dispatcher(config, FEATURES).feed(Batch.of(blobs(100)))
+    (summary,) = [out for message in messages for out in worker.receive(message)]
+    with pytest.raises(BallgrowError, match="sealed with 101 records"):
+        list(
+            Coordinator(config).receive(replace(summary, facts=replace(summary.facts, records=101)))
+        )
