@@ -8,6 +8,7 @@ PARTS = {
     "summaries": speed_local.summaries,
     "fit": speed_local.fit,
     "run": speed_local.run,
+    "lag": speed_scaling.lag,
     "kafka": speed_kafka.throughput,
     "latency": speed_kafka.latency,
     "scaling": speed_scaling.scaling,

@@ -9,6 +9,7 @@ from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from threadpoolctl import threadpool_limits
 
 from benchmarks.data import KDD_FILE, read_kdd
@@ -50,6 +51,21 @@ def scaling(_):
     (seconds,) = best_times([lambda: subprocess.run(line, capture_output=True, check=True)], 3)
     print_table(
         ["ballgrow run", "seconds", "peak MB"], [*rows, ["start-up: --help", f"{seconds:.1f}", ""]]
+    )
+
+
+def lag(_):
+    """The default lag beside a lag of 1, in turns, so that a noisy spell hits both alike."""
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "in.parquet")
+        pl.DataFrame(mixture(10_000_000, 10)).write_parquet(path)
+        pairs = [
+            [run_process(path, *options).seconds for options in ([], ["--lag", 1])]
+            for _ in range(3)
+        ]
+    print_table(
+        ["10,000,000 records: default lag, seconds", "--lag 1", "ratio"],
+        [[f"{usual:.1f}", f"{one:.1f}", f"{one / usual:.2f}"] for usual, one in pairs],
     )
 
 

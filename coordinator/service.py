@@ -56,15 +56,11 @@ class CoordinatorRole:
         saved = replace(self._saved, state=state, offset=offset)
         results = [item for item in out if isinstance(item, Published)]
         messages = [message for published in results for message in shift.results(published)]
-        # Workers wait for each model, so a step makes at most one.
-        for model in (item for item in out if isinstance(item, Model)):
-            # Workers need two at most; with these names, compaction keeps the last four.
-            messages += split(topics["broadcast"], 0, f"model-{model.window % 4}", model)
-            names = self._horizon_names(model.window)
-            messages += self._horizon_messages(names)
-            records = saved.records + state.horizon[-1].records
-            saved = replace(saved, horizon_names=names, model_time=time.time(), records=records)
-            log.debug("model", extra={"window": model.window})
+        if models := [item for item in out if isinstance(item, Model)]:
+            names = self._horizon_names()
+            messages += self._model_messages(models)
+            messages += self._horizon_messages(names, len(models))
+            saved = replace(saved, horizon_names=names, model_time=time.time())
         head = replace(saved, state=replace(state, horizon=()))
         shift.commit(
             [*messages, *checkpoint_messages(topics["state"], 0, head)], {self._input: offset}
@@ -75,12 +71,21 @@ class CoordinatorRole:
         shift.metrics.show_state(state, saved.model_time)
         shift.purge({self._input: offset})
 
-    def _horizon_names(self, newest: int) -> tuple[str, ...]:
-        size, ring = len(self._coordinator.state.horizon), self._shift.pipeline.settings.horizon
-        return tuple(f"window-{window % ring}" for window in range(newest - size + 1, newest + 1))
+    def _model_messages(self, models: list[Model]) -> Iterator[Outgoing]:
+        """Names go round in a ring, so compaction keeps the 2 * lag models that workers need."""
+        pipeline = self._shift.pipeline
+        for model in models:
+            name = f"model-{model.window % (2 * pipeline.settings.lag + 2)}"
+            yield from split(pipeline.topics["broadcast"], 0, name, model)
+            log.debug("model", extra={"window": model.window})
 
-    def _horizon_messages(self, names: tuple[str, ...]) -> Iterator[Outgoing]:
-        """The newest window; and with the first model, those of a warm start."""
+    def _horizon_names(self) -> tuple[str, ...]:
+        state, ring = self._coordinator.state, self._shift.pipeline.settings.horizon
+        windows = range(state.window - len(state.horizon), state.window)
+        return tuple(f"window-{window % ring}" for window in windows)
+
+    def _horizon_messages(self, names: tuple[str, ...], new: int) -> Iterator[Outgoing]:
+        """The `new` newest windows; and with the first model, those of a warm start."""
         entries = list(zip(names, self._coordinator.state.horizon, strict=True))
-        for name, summary in entries[-1:] if self._saved.horizon_names else entries:
+        for name, summary in entries[-new:] if self._saved.horizon_names else entries:
             yield from split(self._shift.pipeline.topics["state"], 0, name, summary)

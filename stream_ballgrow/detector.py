@@ -93,7 +93,7 @@ class StreamDetector:
         return self._pump(self._hub.feed(parsed))
 
     def flush(self) -> Results:
-        """End the open window now. The stream can go on afterwards."""
+        """End the open window now. The stream can go on, even in the same time window."""
         return self._pump(self._hub.send(self._hub.dispatcher.close())) if self._hub else Results()
 
     def save(self, path: str | Path) -> None:

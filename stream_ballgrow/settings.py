@@ -23,6 +23,8 @@ Method = Literal["compact", "ballgrow", "augmented", "rand", "kmeans++", "kmeans
 Objective = Literal["means", "median"]
 
 MAX_WINDOW_RECORDS = 5_000_000
+LAGGED_WINDOW, USUAL_LAG = 10_000, 2
+"""Count windows of this size or more suggest a high rate, where waiting for each fit costs most."""
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -49,6 +51,11 @@ def _window(value: object) -> int | str:
         raise ValueError("expected a number of records (10000) or a time (30s)")
     # One spelling for each length, so that 60s and 1m are the same stored setting.
     return f"{parse_duration(text):.3f}".rstrip("0").rstrip(".") + "s"
+
+
+def _default_lag(others: dict[str, Any]) -> int:
+    window = others.get("window")
+    return USUAL_LAG if isinstance(window, int) and window >= LAGGED_WINDOW else 1
 
 
 def _budget(value: float) -> float:
@@ -164,6 +171,13 @@ class Settings(ClusterSettings):
     )
     window_timeout: Duration | None = Field(
         None, description="Silence that closes a window. Default for count windows: 30s."
+    )
+    lag: int = Field(
+        default_factory=_default_lag,
+        ge=1,
+        le=16,
+        description=f"Window w is scored by model w - LAG. Default: {USUAL_LAG} for count windows "
+        f"of {LAGGED_WINDOW:,} or more, else 1.",
     )
     horizon: int = Field(8, ge=1, le=1000, description="Windows that a model covers.")
     alert_rate: float = Field(

@@ -74,10 +74,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--lag", type=int, default=2)
     arguments = parser.parse_args()
     rng, stop, pauses = random.Random(arguments.seed), threading.Event(), {}
     stream, options = records()
-    options += ["--window", WINDOW]
+    options += ["--window", WINDOW, "--lag", arguments.lag]
     with (
         tempfile.TemporaryDirectory() as scratch,
         local_kafka(3) as kafka,

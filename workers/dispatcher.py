@@ -121,7 +121,7 @@ class DispatcherRole:
             self._record(lane, dispatcher, dispatcher.advance(slot), turn, None)
 
     def _hold_back(self, lane: int) -> bool:
-        slots = [checkpoint.state.slot >> PART_BITS for checkpoint in self._lanes]
+        slots = [checkpoint.state.clock for checkpoint in self._lanes]
         ahead = len(slots) > 1 and slots[lane] > min(slots) + LEAD_WINDOWS
         for partition in self._source.of_lane(lane):
             self._shift.reader.set_paused(partition, ahead)
@@ -131,19 +131,19 @@ class DispatcherRole:
         """Close a quiet window on time, and let an idle lane follow the busy ones."""
         silence, saved = time.monotonic() - self._heard[lane], self._lanes[lane]
         dispatcher = self._dispatcher(lane)
-        seals = dispatcher.quiet_for(silence)
+        messages = dispatcher.quiet_for(silence)
         idle = saved.idle or (len(self._lanes) > 1 and silence > IDLE_SECONDS)
         if idle:
             others = [other for number, other in enumerate(self._lanes) if number != lane]
             busy = [other.state.slot for other in others if not other.idle]
-            seals += dispatcher.advance(
+            messages += dispatcher.advance(
                 min(busy) if busy else max(other.state.slot for other in others)
             )
-        if self._sampler.held or not (seals or idle != saved.idle):
+        if self._sampler.held or not (messages or idle != saved.idle):
             return
         if lane in turn.lanes or self._source.is_drained(self._source.of_lane(lane)):
             self._lanes[lane] = replace(saved, idle=idle)
-            self._record(lane, dispatcher, seals, turn, None)
+            self._record(lane, dispatcher, messages, turn, None)
 
     def _dispatcher(self, lane: int) -> Dispatcher:
         features = (self._sampler.schema or NO_SCHEMA).features

@@ -1,7 +1,7 @@
 """The worker on Kafka.
 
 Alerts are committed in mid-window, yet a restart must re-read the whole window. So the checkpoint's
-offset stays at the window's start, and beside it stands how many batches have been reported.
+offset stays at the start of the oldest unfinished window, beside a count of what was sent.
 """
 
 import time
@@ -16,8 +16,8 @@ from stream_ballgrow.kafka.state.store import checkpoint_messages, reading_state
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.results.alerts import resolve_rules
 from stream_ballgrow.roles.checkpoints import ShardCheckpoint
-from stream_ballgrow.roles.messages import ScoredBatch, Seal, SecondLook, ShardBatch, ShardSummary
-from stream_ballgrow.roles.worker import ShardProgress, Worker
+from stream_ballgrow.roles.messages import ScoredBatch, Seal, ShardBatch
+from stream_ballgrow.roles.worker import Reply, ShardProgress, Worker
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.codec import decode
 
@@ -38,7 +38,7 @@ class ShardReader:
     def __init__(self, settings: Settings, number: int, saved: ShardCheckpoint) -> None:
         self.worker = Worker(settings, number, saved.progress)
         self.committed = saved.offset
-        self.out: list[ScoredBatch | ShardSummary | SecondLook] = []
+        self.out: list[Reply] = []
         self.arrived: int | None = None
         """When the oldest record that is not yet scored reached Kafka, in milliseconds."""
         self._joiner = Joiner(saved.offset)
@@ -81,7 +81,10 @@ class WorkerRole:
 
         self._broadcast = self._topics["broadcast"], 0
         with reading_state(self._broadcast[0]):
-            models, end = store.latest(self._broadcast, lambda found: len(found) >= 2)
+            # The oldest unfinished window may be `lag` behind the newest model, and is scored by
+            # the one `lag` before that.
+            needed = 2 * pipeline.settings.lag
+            models, end = store.latest(self._broadcast, lambda found: len(found) >= needed)
         if manifest.warm_start and manifest.warm_start.model:
             self._share(manifest.warm_start.model)
         for whole in models.values():
@@ -153,6 +156,6 @@ class WorkerRole:
         }
 
 
-def _matters(item: ScoredBatch | ShardSummary | SecondLook) -> bool:
+def _matters(item: Reply) -> bool:
     """A batch with no alert needs no transaction: a replay would emit nothing for it either."""
     return not isinstance(item, ScoredBatch) or bool(item.alerts.count)

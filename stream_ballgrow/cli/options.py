@@ -91,7 +91,7 @@ def _flag(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
     text = field.description or ""
     if get_origin(field.annotation) is Literal:
         text += f" One of: {', '.join(get_args(field.annotation))}."
-    if field.default not in (None, ()) and field.annotation is not bool:
+    if not (field.default in (None, ()) or field.default_factory or field.annotation is bool):
         text += f" Default: {field.default}."
     option = typer.Option(_spelling(name), help=text, rich_help_panel=panel, show_default=False)
     if field.annotation is bool:

@@ -8,6 +8,7 @@ from stream_ballgrow.kafka.state.topics import ROLES
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.publish import VERSION, iso_time
 from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint, LaneCheckpoint, ShardCheckpoint
+from stream_ballgrow.roles.coordinator import CoordinatorState
 
 
 def pipeline_status(pipeline: Pipeline) -> dict[str, Any]:
@@ -39,8 +40,8 @@ def pipeline_status(pipeline: Pipeline) -> dict[str, Any]:
         "lag": sum(max(end - read.get(number, 0), 0) for (_, number), end in ends.items()),
         "accepted": sum(lane.accepted for lane in lanes),
         "rejected": sum(lane.rejected for lane in lanes),
-        "open_window_records": sum(lane.state.records for lane in lanes),
-        "modelled_records": head.records if head else 0,
+        "open_window_records": sum(lane.state.unsealed for lane in lanes),
+        "modelled_records": head.state.records if head else 0,
         "model_window": head.state.model.window if head and head.state.model else None,
         "model_time": iso_time(int(head.model_time * 1e9)) if head else None,
         "warm": bool(model and model.scorer.warm),
@@ -57,19 +58,22 @@ def _waiting_for(
         return f"a {' and a '.join(absent)} to be started"
     if status["features"] is None:
         return "the first records, to choose the columns from"
-    window = head.state.window if head else 0
-    reviewing = bool(head and head.state.awaits_second_looks)
-    if reviewing or status["accepted"] - status["open_window_records"] > status["modelled_records"]:
-        needed = (window + 1, False) if reviewing else (window, True)
-        behind = [
-            str(number)
-            for number, shard in enumerate(shards)
-            if not shard or (shard.progress.window, shard.progress.summarised) < needed
+    state = head.state if head else CoordinatorState()
+    window, progress = state.window, [shard.progress if shard else None for shard in shards]
+    if state.unfinished:
+        late = [
+            n for n, shard in enumerate(progress) if not shard or shard.window <= state.finished
         ]
-        if not behind:
-            return f"the coordinator, at window {window}"
-        step = "second look" if reviewing else "summary"
-        return f"the {step} of window {window} from shard {', '.join(behind)}"
+        return _step("second look", state.finished, late)
+    if status["accepted"] - status["open_window_records"] > status["modelled_records"]:
+        late = [n for n, shard in enumerate(progress) if not shard or shard.summarised <= window]
+        return _step("summary", window, late)
     if status["lag"]:
         return "the dispatcher, to catch up"
     return f"records to end window {window}"
+
+
+def _step(name: str, window: int, late_shards: list[int]) -> str:
+    if not late_shards:
+        return f"the coordinator, at window {window}"
+    return f"the {name} of window {window} from shard {', '.join(map(str, late_shards))}"

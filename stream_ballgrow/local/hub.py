@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from stream_ballgrow.local.workers import FromWorker, ToWorker
+from stream_ballgrow.local.workers import ToWorker
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.records.batch import place_order
 from stream_ballgrow.records.extract import Parsed
@@ -16,6 +16,7 @@ from stream_ballgrow.results.publish import Published, publish_rejects
 from stream_ballgrow.roles.coordinator import Coordinator, CoordinatorState
 from stream_ballgrow.roles.dispatcher import Dispatcher
 from stream_ballgrow.roles.messages import ScoredBatch, Seal, ShardBatch
+from stream_ballgrow.roles.worker import Reply
 from stream_ballgrow.settings import Settings
 
 
@@ -49,7 +50,7 @@ class Hub:
 
     @property
     def windows_in_flight(self) -> int:
-        return self._sealed - self.coordinator.state.window
+        return self._sealed - self.coordinator.state.finished
 
     def feed(self, parsed: Parsed) -> list[ToWorker]:
         if parsed.rejects:
@@ -68,7 +69,7 @@ class Hub:
             self._sent.append(parts)
         return list(messages)
 
-    def receive(self, message: FromWorker) -> Iterator[Model]:
+    def receive(self, message: Reply) -> Iterator[Model]:
         if isinstance(message, ScoredBatch):
             self._scored[message.shard].append(message)
             self._release()

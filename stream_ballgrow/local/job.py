@@ -16,9 +16,8 @@ from stream_ballgrow.model.model import Model
 from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.settings import Settings
 
-WINDOWS_AHEAD = 2
 BATCHES_AHEAD = 2
-"""With WINDOWS_AHEAD, this bounds every queue, and so the memory of a run."""
+"""With the limit on windows in flight, this bounds every queue, and so the memory of a run."""
 TICK_SECONDS = 0.1
 
 
@@ -40,6 +39,7 @@ class Job:
         self._room = threading.Semaphore(BATCHES_AHEAD)
         self._quiet_since: float | None = None
         self._over = False
+        self._windows_ahead = settings.lag + 1
         model = hub.coordinator.state.model
         for worker in range(pool.size):
             shards = tuple(range(worker, settings.shards, pool.size))
@@ -60,7 +60,7 @@ class Job:
             while not ended or hub.windows_in_flight:
                 for item in self._next_event():
                     waiting.append(item)
-                while waiting and hub.windows_in_flight <= WINDOWS_AHEAD:
+                while waiting and hub.windows_in_flight <= self._windows_ahead:
                     if isinstance(item := waiting.popleft(), InputEnded):
                         ended = item
                         self._send(hub.send(hub.dispatcher.close()))

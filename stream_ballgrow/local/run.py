@@ -116,7 +116,7 @@ class LocalRun:
         figures |= {key: totals[key] for key in ("rejected", "windows", "alerts", "incidents")}
         heading = Heading(self._name, "finished" if self._over else "live", "", figures)
         if not self._over and not (state.model and state.model.scorer.warm):
-            detail = warming_up(self._hub.dispatcher.state.records, self._settings.window)
+            detail = warming_up(self._hub.dispatcher.state.unsealed, self._settings.window)
             heading = replace(heading, state="warming", detail=detail)
         return build_view(heading, self.board, Scene.of(state))
 
@@ -151,7 +151,7 @@ class LocalRun:
             self._backtest
             and state.model
             and not self._hub.windows_in_flight
-            and not self._hub.dispatcher.state.records
+            and not self._hub.dispatcher.state.unsealed
         ):
             totals["backtest"] = self._backtest.result()
         self._folder.save(TOTALS, orjson.dumps(totals, option=orjson.OPT_INDENT_2) + b"\n")

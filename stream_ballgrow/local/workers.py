@@ -9,13 +9,12 @@ import polars as pl
 
 from stream_ballgrow.local.pipe import Pipe
 from stream_ballgrow.model.model import Model
-from stream_ballgrow.roles.messages import ScoredBatch, Seal, SecondLook, ShardBatch, ShardSummary
-from stream_ballgrow.roles.worker import ShardProgress, Worker
+from stream_ballgrow.roles.messages import Seal, ShardBatch
+from stream_ballgrow.roles.worker import Reply, ShardProgress, Worker
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.container import frame_bytes
 
 ToWorker = ShardBatch | Seal | Model
-FromWorker = ScoredBatch | ShardSummary | SecondLook
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class WorkerGroup:
             for shard in assignment.shards
         }
 
-    def receive(self, messages: Sequence[ToWorker]) -> Iterator[list[FromWorker]]:
+    def receive(self, messages: Sequence[ToWorker]) -> Iterator[list[Reply]]:
         """The replies in two lots: first all that the coordinator is waiting for."""
         workers = self._workers.values()
         yield [
@@ -51,7 +50,7 @@ class WorkerGroup:
         yield [out for worker in workers for out in worker.score_arrivals()]
 
 
-def dump(value: Assignment | Sequence[ToWorker | FromWorker]) -> bytes:
+def dump(value: Assignment | Sequence[ToWorker | Reply]) -> bytes:
     """For the pipe between a run's own processes. Nothing on it is stored, so it needs no form.
 
     Messages go several at a time, as each write wakes a thread, which costs more than the bytes.

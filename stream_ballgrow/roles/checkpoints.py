@@ -45,5 +45,3 @@ class CoordinatorCheckpoint:
     horizon_names: tuple[str, ...] = ()
     offset: int = 0
     model_time: float = 0.0
-    records: int = 0
-    """In all windows so far."""

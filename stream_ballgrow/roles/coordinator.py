@@ -1,21 +1,31 @@
-"""The coordinator: a model from every shard's summary, then outliers from every shard's look."""
+"""The coordinator: a model from every shard's summary, then outliers from their second looks."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from stream_ballgrow.errors import BallgrowError
 from stream_ballgrow.model.drift.tracker import Drift
-from stream_ballgrow.model.model import Model, Summary, fit_model
+from stream_ballgrow.model.model import Clustered, Model, Summary, fit_model
 from stream_ballgrow.results.incidents import Incident, track_incidents
 from stream_ballgrow.results.models import describe_change, describe_clusters
 from stream_ballgrow.results.outliers import merge_farthest, trimmed_points
 from stream_ballgrow.results.publish import Body, Published, iso_time, publish
-from stream_ballgrow.roles.dispatcher import PART_BITS
 from stream_ballgrow.roles.messages import SecondLook, ShardSummary, WindowFacts
 from stream_ballgrow.settings import Settings
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    """A window that has its model, and waits for its second looks."""
+
+    model: Clustered
+    records: int
 
 
 @dataclass(frozen=True)
@@ -23,17 +33,21 @@ class CoordinatorState:
     """Everything but the messages that are still waiting for their siblings."""
 
     window: int = 0
-    """The window in hand. Once it has its model, it waits for its looks."""
+    """The next window to be fitted."""
     model: Model | None = None
     horizon: tuple[Summary, ...] = ()
     drift: Drift = Drift()  # noqa: RUF009, frozen
     incidents: tuple[Incident, ...] = ()
     budget_exceeded: int = 0
     """Windows with more alerts than the outlier budget."""
+    unfinished: tuple[Unfinished, ...] = ()
+    records: int = 0
+    """In all windows that have a model."""
 
     @property
-    def awaits_second_looks(self) -> bool:
-        return self.model is not None and self.model.window == self.window
+    def finished(self) -> int:
+        """The number of windows whose results are all out."""
+        return self.window - len(self.unfinished)
 
     def as_warm_start(self, horizon: int) -> "CoordinatorState":
         """What was learned, placed just before window 0 of a new stream."""
@@ -42,7 +56,10 @@ class CoordinatorState:
 
 
 class Coordinator:
-    """Takes messages in any order, and ignores those that `state` has already covered."""
+    """Takes messages in any order, and ignores those that `state` has already covered.
+
+    Fitting and finishing go at their own pace, so a late second look delays no model.
+    """
 
     def __init__(self, settings: Settings, state: CoordinatorState | None = None) -> None:
         self._settings = settings
@@ -57,27 +74,19 @@ class Coordinator:
                 self._summaries[message.window][message.shard] = message
             else:
                 self._looks[message.window][message.shard] = message
-        while not self.missing_shards():
-            window = self.state.window
+        while True:
             out: Iterable[Model | Published]
-            if self.state.awaits_second_looks:
-                out = self._finish_window(
-                    [part for _, part in sorted(self._looks.pop(window).items())]
-                )
+            if self.state.unfinished and (looks := self._take(self._looks, self.state.finished)):
+                out = self._finish_window(looks)
+            elif summaries := self._take(self._summaries, self.state.window):
+                out = self._fit(summaries)
             else:
-                out = self._fit([part for _, part in sorted(self._summaries.pop(window).items())])
+                return
             yield from (item for item in out if isinstance(item, Model) or item.count)
 
     def needs(self, message: ShardSummary | SecondLook) -> bool:
-        done = isinstance(message, ShardSummary) and self.state.awaits_second_looks
-        return message.window >= self.state.window + done
-
-    def missing_shards(self) -> list[int]:
-        """The shards that the next step is waiting for."""
-        held = (self._looks if self.state.awaits_second_looks else self._summaries)[
-            self.state.window
-        ]
-        return [shard for shard in range(self._settings.shards) if shard not in held]
+        first = self.state.window if isinstance(message, ShardSummary) else self.state.finished
+        return message.window >= first
 
     def finish(self) -> list[Published]:
         """The input has ended: close the incidents that are open."""
@@ -86,8 +95,14 @@ class Coordinator:
         if not (state.model and state.incidents):
             return []
         features = state.model.features
-        bodies = [one.describe("closed", state.window - 1, features) for one in state.incidents]
+        bodies = [one.describe("closed", state.finished - 1, features) for one in state.incidents]
         return [publish("incidents", bodies)]
+
+    def _take(self, held: dict[int, dict[int, T]], window: int) -> list[T]:
+        """A window's messages in order of shard, once every shard's has come."""
+        if len(held.get(window, ())) < self._settings.shards:
+            return []
+        return [message for _, message in sorted(held.pop(window).items())]
 
     def _fit(self, summaries: list[ShardSummary]) -> Iterator[Model | Published]:
         state, settings, facts = self.state, self._settings, summaries[0].facts
@@ -106,7 +121,16 @@ class Coordinator:
         yield model
 
         drift, changes = state.drift.observe(summary.sample, settings.k, rng)
-        self.state = replace(state, model=model, horizon=horizon, drift=drift)
+        clustered = Clustered(model.window, model.features, model.space, model.clusters)
+        self.state = replace(
+            state,
+            window=state.window + 1,
+            model=model,
+            horizon=horizon,
+            drift=drift,
+            unfinished=(*state.unfinished, Unfinished(clustered, facts.records)),
+            records=state.records + facts.records,
+        )
 
         body = {
             **describe_clusters(model),
@@ -129,27 +153,30 @@ class Coordinator:
             yield trimmed_points(candidates, model, t).publish(model)
 
     def _finish_window(self, looks: list[SecondLook]) -> list[Published]:
-        state, window = self.state, self.state.window
-        assert state.model is not None
-        t = self._settings.budget(state.horizon[-1].records)
+        state, window = self.state, self.state.finished
+        model, records = state.unfinished[0].model, state.unfinished[0].records
+        t = self._settings.budget(records)
         groups = [group for look in looks for group in look.alert_groups]
-        by_chance = self._settings.alert_rate * state.horizon[-1].records
+        by_chance = self._settings.alert_rate * records
         current, closed = track_incidents(state.incidents, groups, window, by_chance)
-        features = state.model.features
+        features = model.features
         events = [one.describe("closed", window, features) for one in closed]
         events += [
             one.describe("opened", window, features) for one in current if one.opened == window
         ]
         exceeded = state.budget_exceeded + (sum(group.count for group in groups) > t)
         self.state = replace(
-            state, window=window + 1, incidents=tuple(current), budget_exceeded=exceeded
+            state,
+            unfinished=state.unfinished[1:],
+            incidents=tuple(current),
+            budget_exceeded=exceeded,
         )
         lists = [(look.farthest, look.cut_short) for look in looks if look.farthest]
-        outliers = [merge_farthest(lists, state.model, t).publish(state.model)] if lists else []
+        outliers = [merge_farthest(lists, model, t).publish(model)] if lists else []
         return [*outliers, publish("incidents", events)]
 
     def _span(self, facts: WindowFacts) -> Body:
         if (width := self._settings.window_nanoseconds) is None:
             return {"start": None, "end": None}
-        start = (facts.slot >> PART_BITS) * width
+        start = facts.period * width
         return {"start": iso_time(start), "end": iso_time(start + width)}

@@ -5,6 +5,7 @@ them by *slot*: a count, or a place in time. The windows that users see are the 
 records, numbered from 0.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stream_ballgrow.core.arrays import Floats, Ints
@@ -33,6 +34,8 @@ class Seal:
     lane: int
     slot: int
     next_slot: int
+    period: int
+    """Under time windows, the one that the records belong to, counted from 1970."""
     features: tuple[str, ...]
     records: int
     """Sent to this shard. The two counts below are for all shards."""
@@ -44,10 +47,20 @@ class Seal:
 class WindowFacts:
     """What the seals say of a window. Every shard sees the same."""
 
-    slot: int
+    period: int
     features: tuple[str, ...]
     records: int
     late: int
+
+    @staticmethod
+    def of(seals: Sequence[Seal]) -> "WindowFacts":
+        """From the lanes that had records. One that has had none may not know the features."""
+        return WindowFacts(
+            min(seal.period for seal in seals),
+            seals[0].features,
+            sum(seal.total for seal in seals),
+            sum(seal.late for seal in seals),
+        )
 
 
 @dataclass(frozen=True)

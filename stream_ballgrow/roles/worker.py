@@ -1,7 +1,14 @@
-"""The worker, for one shard: scores on arrival, summarises at the seal, then looks again."""
+"""The worker, for one shard: scores on arrival, summarises at the seal, then looks again.
 
-from collections import defaultdict
-from dataclasses import dataclass, replace
+Window w is scored and summarised with model w - lag. Its second look needs its own model, so the
+worker keeps it until that comes, and goes on with the next windows meanwhile.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.records.batch import Batch
@@ -19,23 +26,45 @@ from stream_ballgrow.roles.messages import (
 from stream_ballgrow.roles.summarizing import summarize_shard
 from stream_ballgrow.settings import Settings
 
+Reply = ScoredBatch | ShardSummary | SecondLook
+
 
 @dataclass(frozen=True)
 class ShardProgress:
     """How far a shard has got. With the messages from `slots` on, it rebuilds the worker."""
 
     window: int
+    """The oldest window that has not had its second look."""
     slots: tuple[int, ...]
     """For each lane, the first slot that is not finished."""
     warm_start: bool = False
     """There is a model before window 0."""
-    reported: int = 0
-    """Batches of the open window whose alerts are out."""
-    summarised: bool = False
+    reported: dict[int, int] = field(default_factory=dict)
+    """For unfinished windows, how many of their batches have had their alerts sent."""
+    summarised: int = 0
+    """The number of windows, counted from 0, whose summaries are out."""
 
     @staticmethod
     def initial(settings: Settings, lanes: int = 1, warm_start: bool = False) -> "ShardProgress":
         return ShardProgress(0, (LaneState.initial(settings).slot,) * lanes, warm_start)
+
+
+@dataclass
+class _Window:
+    """This shard's part of an unfinished window."""
+
+    number: int
+    slots: tuple[int, ...]
+    """Where each lane stood when it began."""
+    batches: list[Batch]
+    alerts: list[Alerts] = field(default_factory=list)
+    """One for each batch that has been scored."""
+    facts: WindowFacts | None = None
+    """None while it is open."""
+
+    @cached_property
+    def whole(self) -> Batch | None:
+        return Batch.join(self.batches).in_order() if self.batches else None
 
 
 class Worker:
@@ -45,100 +74,126 @@ class Worker:
         self, settings: Settings, shard: int, progress: ShardProgress, all_scores: bool = False
     ) -> None:
         self._settings, self._shard, self._all_scores = settings, shard, all_scores
-        self.progress = progress
-        self.waiting_for_model = False
+        self._first_model = -1 if progress.warm_start else 0
+        self._reported, self._summarised = dict(progress.reported), progress.summarised
         self._batches: defaultdict[int, list[Batch]] = defaultdict(list)
         self._seals: dict[tuple[int, int], Seal] = {}
         self._models: dict[int, Model] = {}
-        self._alerts: list[Alerts] = []
-        self._whole: Batch | None = None
+        self._windows = deque([self._begin(progress.window, progress.slots)])
+        """Oldest first. The last one is open, and the others are sealed."""
 
-    def receive(
-        self, message: ShardBatch | Seal | Model
-    ) -> list[ScoredBatch | ShardSummary | SecondLook]:
+    @property
+    def progress(self) -> ShardProgress:
+        oldest, warm_start = self._windows[0], self._first_model < 0
+        return ShardProgress(
+            oldest.number, oldest.slots, warm_start, dict(self._reported), self._summarised
+        )
+
+    @property
+    def waiting_for_model(self) -> bool:
+        """More records would only pile up: the open window cannot be scored yet."""
+        number = self._windows[-1].number
+        return number > self._first_model and self._earlier_model(number) is None
+
+    def needs(self, lane: int, slot: int) -> bool:
+        return slot >= self._windows[0].slots[lane]
+
+    def receive(self, message: ShardBatch | Seal | Model) -> list[Reply]:
         return [*self.advance(message), *self.score_arrivals()]
 
-    def advance(
-        self, message: ShardBatch | Seal | Model
-    ) -> list[ScoredBatch | ShardSummary | SecondLook]:
+    def advance(self, message: ShardBatch | Seal | Model) -> list[Reply]:
         """The work that the coordinator waits for. `score_arrivals` can then run while it fits."""
         if isinstance(message, Model):
-            if message.window >= self.progress.window - 1:
+            if message.window >= self._windows[0].number - self._settings.lag:
                 self._models[message.window] = message
         elif self.needs(message.lane, message.slot):
             if isinstance(message, Seal):
                 self._seals[message.lane, message.slot] = message
             else:
                 self._batches[message.slot].append(message.batch)
-        out: list[ScoredBatch | ShardSummary | SecondLook] = []
-        while self._work_on_window(out):
+        while self._seal_open_window():
             pass
-        return out
+        return [*self._summarise(), *self._finish()]
 
     def score_arrivals(self) -> list[ScoredBatch]:
-        previous = self._models.get(self.progress.window - 1)
-        return self._score(previous) if previous and previous.scorer.warm else []
+        out = []
+        for window in self._windows:
+            if (model := self._scoring_model(window.number)) is None:
+                break
+            out += self._score(window, model)
+        return out
 
-    def needs(self, lane: int, slot: int) -> bool:
-        return slot >= self.progress.slots[lane]
+    def _begin(self, number: int, slots: tuple[int, ...]) -> _Window:
+        return _Window(number, slots, self._batches[min(slots)])
 
-    def _work_on_window(self, out: list[ScoredBatch | ShardSummary | SecondLook]) -> bool:
-        """Go as far as the messages allow. True if that finished the open slot."""
-        window, slot = self.progress.window, min(self.progress.slots)
-        previous = self._models.get(window - 1)
-        self.waiting_for_model = previous is None and (window > 0 or self.progress.warm_start)
-        if self.waiting_for_model:
-            return False
-        batches = self._batches[slot]
-        lanes = [lane for lane, at in enumerate(self.progress.slots) if at == slot]
+    def _earlier_model(self, window: int) -> Model | None:
+        """Model w - lag, or the first one for the earliest windows. None until it has come."""
+        number = max(window - self._settings.lag, self._first_model)
+        return self._models.get(number) if number < window else None
+
+    def _scoring_model(self, window: int) -> Model | None:
+        """A window with no earlier model that can alert is scored by its own."""
+        earlier = self._earlier_model(window)
+        if window == self._first_model or (earlier and not earlier.scorer.warm):
+            return self._models.get(window)
+        return earlier
+
+    def _seal_open_window(self) -> bool:
+        """Move past the open slot if all of its seals and records are here."""
+        window = self._windows[-1]
+        slot, slots = min(window.slots), list(window.slots)
+        lanes = [lane for lane, at in enumerate(slots) if at == slot]
         seals = [self._seals[lane, slot] for lane in lanes if (lane, slot) in self._seals]
-        if len(seals) < len(lanes) or sum(map(len, batches)) < sum(seal.records for seal in seals):
+        expected = sum(seal.records for seal in seals)
+        if len(seals) < len(lanes) or sum(map(len, window.batches)) < expected:
             return False
-        total = sum(seal.total for seal in seals)
-        if total:
-            if batches and self._whole is None:
-                self._whole = Batch.join(batches).in_order()
-            # A lane that has had no record may not know the features.
-            features = next(seal.features for seal in seals if seal.total)
-            facts = WindowFacts(slot, features, total, sum(seal.late for seal in seals))
-            if not self.progress.summarised:
-                key = window, self._shard
-                out.append(summarize_shard(self._whole, key, facts, self._settings, previous))
-                self.progress = replace(self.progress, summarised=True)
-            if (model := self._models.get(window)) is None:
-                self.waiting_for_model = True
-                return False
-            # With no earlier model to alert by, the window is scored by its own.
-            out += self._score(previous if previous and previous.scorer.warm else model)
-            farthest, cut_short = self._second_look(model, total)
-            out.append(
-                SecondLook(window, self._shard, farthest, cut_short, group_alerts(self._alerts))
-            )
-            self._models.pop(window - 1, None)
-
-        slots = list(self.progress.slots)
         for seal in seals:
             slots[seal.lane] = seal.next_slot
             del self._seals[seal.lane, slot]
         del self._batches[slot]
-        self._alerts, self._whole = [], None
-        self.progress = ShardProgress(window + bool(total), tuple(slots), self.progress.warm_start)
+        if filled := [seal for seal in seals if seal.total]:
+            window.facts = WindowFacts.of(filled)
+        else:  # A slot with no record on any shard is no window, and takes no number.
+            self._windows.pop()
+        self._windows.append(self._begin(window.number + bool(filled), tuple(slots)))
         return True
 
-    def _second_look(self, model: Model, records: int) -> tuple[Batch | None, bool]:
-        if self._whole is None or self._settings.rounds == 1:
+    def _summarise(self) -> Iterator[ShardSummary]:
+        for window in islice(self._windows, self._summarised - self._windows[0].number, None):
+            earlier = self._earlier_model(window.number)
+            if window.facts is None or (earlier is None and window.number > self._first_model):
+                return
+            key = window.number, self._shard
+            yield summarize_shard(window.whole, key, window.facts, self._settings, earlier)
+            self._summarised += 1
+
+    def _finish(self) -> Iterator[ScoredBatch | SecondLook]:
+        """Take the second look at each window whose own model has come."""
+        while (window := self._windows[0]).facts and window.number < self._summarised:
+            own, scoring = self._models.get(window.number), self._scoring_model(window.number)
+            if own is None or scoring is None:
+                return
+            yield from self._score(window, scoring)
+            farthest, cut_short = self._farthest(window.whole, own, window.facts.records)
+            groups = group_alerts(window.alerts)
+            yield SecondLook(window.number, self._shard, farthest, cut_short, groups)
+            self._windows.popleft()
+            self._reported.pop(window.number, None)
+            self._models.pop(window.number - self._settings.lag, None)
+
+    def _farthest(
+        self, batch: Batch | None, model: Model, records: int
+    ) -> tuple[Batch | None, bool]:
+        if batch is None or self._settings.rounds == 1:
             return None, False
         length, t = list_length(records, self._settings), self._settings.budget(records)
-        return farthest_records(self._whole, model, length, t)
+        return farthest_records(batch, model, length, t)
 
-    def _score(self, model: Model) -> list[ScoredBatch]:
+    def _score(self, window: _Window, model: Model) -> list[ScoredBatch]:
         out = []
-        for batch in self._batches[min(self.progress.slots)][len(self._alerts) :]:
-            alerts = find_alerts(batch, model, self._settings)
-            self._alerts.append(alerts)
-            if len(self._alerts) > self.progress.reported:
-                out.append(
-                    ScoredBatch.of(alerts, self.progress.window, self._shard, self._all_scores)
-                )
-                self.progress = replace(self.progress, reported=len(self._alerts))
+        for batch in window.batches[len(window.alerts) :]:
+            window.alerts.append(alerts := find_alerts(batch, model, self._settings))
+            if len(window.alerts) > self._reported.get(window.number, 0):
+                out.append(ScoredBatch.of(alerts, window.number, self._shard, self._all_scores))
+                self._reported[window.number] = len(window.alerts)
         return out

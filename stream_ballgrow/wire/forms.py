@@ -9,7 +9,7 @@ from stream_ballgrow.core.space import Space
 from stream_ballgrow.model.clusters import Clusters
 from stream_ballgrow.model.drift.changes import Change, Reference
 from stream_ballgrow.model.drift.tracker import Drift
-from stream_ballgrow.model.model import Model, Summary
+from stream_ballgrow.model.model import Clustered, Model, Summary
 from stream_ballgrow.model.regimes import Regimes
 from stream_ballgrow.model.scoring.isolation import Anchors, Isolation
 from stream_ballgrow.model.scoring.scorer import Scorer
@@ -25,7 +25,7 @@ from stream_ballgrow.roles.checkpoints import (
     Manifest,
     ShardCheckpoint,
 )
-from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.coordinator import CoordinatorState, Unfinished
 from stream_ballgrow.roles.dispatcher import LaneState
 from stream_ballgrow.roles.messages import Seal, SecondLook, ShardBatch, ShardSummary, WindowFacts
 from stream_ballgrow.roles.worker import ShardProgress
@@ -97,6 +97,7 @@ SCORER = form(
     threshold=FLOAT,
     warm=BOOL,
 )
+CLUSTERED = form("clustered", Clustered, window=INT, features=NAMES, space=SPACE, clusters=CLUSTERS)
 MODEL = form(
     "model", Model, window=INT, features=NAMES, space=SPACE, clusters=CLUSTERS, scorer=SCORER
 )
@@ -150,12 +151,13 @@ SEAL = form(
     lane=INT,
     slot=INT,
     next_slot=INT,
+    period=INT,
     features=NAMES,
     records=INT,
     total=INT,
     late=INT,
 )
-WINDOW_FACTS = form("window_facts", WindowFacts, slot=INT, features=NAMES, records=INT, late=INT)
+WINDOW_FACTS = form("window_facts", WindowFacts, period=INT, features=NAMES, records=INT, late=INT)
 CANDIDATES = form("candidates", Candidates, points=MOMENTS, records=BATCH, rows=INTS)
 SHARD_SUMMARY = form(
     "shard_summary",
@@ -178,7 +180,16 @@ SECOND_LOOK = form(
 
 # State and checkpoints
 
-LANE_STATE = form("lane_state", LaneState, slot=INT, counts=NUMBERS, late=INT, newest_time=INT)
+LANE_STATE = form(
+    "lane_state",
+    LaneState,
+    slot=INT,
+    counts=NUMBERS,
+    late=INT,
+    newest_time=INT,
+    held=optional(BATCH),
+    lone_period=optional(INT),
+)
 LANE_CHECKPOINT = form(
     "lane_checkpoint",
     LaneCheckpoint,
@@ -195,10 +206,11 @@ SHARD_PROGRESS = form(
     window=INT,
     slots=NUMBERS,
     warm_start=BOOL,
-    reported=INT,
-    summarised=BOOL,
+    reported=mapping(INT, INT),
+    summarised=INT,
 )
 SHARD_CHECKPOINT = form("shard_checkpoint", ShardCheckpoint, progress=SHARD_PROGRESS, offset=INT)
+UNFINISHED = form("unfinished", Unfinished, model=CLUSTERED, records=INT)
 COORDINATOR_STATE = form(
     "coordinator_state",
     CoordinatorState,
@@ -208,6 +220,8 @@ COORDINATOR_STATE = form(
     drift=DRIFT,
     incidents=sequence(INCIDENT),
     budget_exceeded=INT,
+    unfinished=sequence(UNFINISHED),
+    records=INT,
 )
 COORDINATOR_CHECKPOINT = form(
     "coordinator_checkpoint",
@@ -216,7 +230,6 @@ COORDINATOR_CHECKPOINT = form(
     horizon_names=NAMES,
     offset=INT,
     model_time=FLOAT,
-    records=INT,
 )
 MANIFEST = form(
     "manifest",

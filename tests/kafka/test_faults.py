@@ -1,6 +1,8 @@
 """Whatever happens to the processes, a read_committed consumer sees what one process would give."""
 
+import os
 import signal
+from itertools import cycle
 from pathlib import Path
 
 import pytest
@@ -10,15 +12,30 @@ from tests.support.stack import ROLES, Stack, as_messages, local_kafka
 from tests.support.streams import THREE, blobs, detect
 
 WINDOW = 500
+LAGS = os.environ.get("BALLGROW_TEST_LAGS")
+"""Such as 1,2,3, to run every fault at each. That takes long, so by default they share them out."""
+_TURNS = cycle([2, 3, 1])
+
+
+def at_lags(name=None, values=(None,)):
+    """Parameters for `lag`, and for `name` if one is given."""
+    cases = [
+        (value, int(lag))
+        for value in values
+        for lag in (LAGS.split(",") if LAGS else [next(_TURNS)])
+    ]
+    if name is None:
+        return pytest.mark.parametrize("lag", [lag for _, lag in cases])
+    return pytest.mark.parametrize((name, "lag"), cases)
 
 
 class Feed:
     """A stream with an alert in every piece and a drift, sent on request."""
 
-    def __init__(self, stack):
-        self.stack, self.sent, self.pieces = stack, [], 0
+    def __init__(self, stack, lag):
+        self.stack, self.lag, self.sent, self.pieces = stack, lag, [], 0
         stack.create_source()
-        stack.configure(k=3, window=WINDOW, window_timeout="1h")
+        stack.configure(k=3, window=WINDOW, lag=lag, window_timeout="1h")
         self.more(1130)
 
     def more(self, count=130):
@@ -42,15 +59,15 @@ class Feed:
     def finish_and_compare(self):
         self.more(2 * WINDOW - len(self.sent) % WINDOW)
         self.stack.wait_until_done(len(self.sent))
-        expected = detect(self.sent, k=3, window=WINDOW)
+        expected = detect(self.sent, k=3, window=WINDOW, lag=self.lag)
         assert expected.alerts
         kinds = ("models", "outliers", "alerts", "incidents", "drift")
         self.stack.assert_equal_to({kind: getattr(expected, kind) for kind in kinds})
 
 
-@pytest.mark.parametrize("role", ROLES)
-def test_a_kill_after_each_step_of_a_transaction(stack, role):
-    feed = Feed(stack)
+@at_lags("role", ROLES)
+def test_a_kill_after_each_step_of_a_transaction(stack, role, lag):
+    feed = Feed(stack, lag)
     for other in set(ROLES) - {role}:
         stack.start(other)
     # The first dies before anything of its own is committed: a worker, before its first summary.
@@ -62,8 +79,9 @@ def test_a_kill_after_each_step_of_a_transaction(stack, role):
     feed.finish_and_compare()
 
 
-def test_every_role_killed_in_mid_window_and_a_standby_takes_over(stack):
-    feed = Feed(stack)
+@at_lags()
+def test_every_role_killed_in_mid_window_and_a_standby_takes_over(stack, lag):
+    feed = Feed(stack, lag)
     first = stack.start_all()
     feed.wait_for_its_alerts()
     second = stack.start("coordinator")
@@ -81,9 +99,9 @@ def test_every_role_killed_in_mid_window_and_a_standby_takes_over(stack):
     feed.finish_and_compare()
 
 
-@pytest.mark.parametrize("role", ["worker", "coordinator"])
-def test_a_zombie_is_fenced(stack, role):
-    feed = Feed(stack)
+@at_lags("role", ["worker", "coordinator"])
+def test_a_zombie_is_fenced(stack, role, lag):
+    feed = Feed(stack, lag)
     for other in set(ROLES) - {role}:
         stack.start(other)
     # It freezes with its messages written, and wakes to find its work done by another.
@@ -99,8 +117,9 @@ def test_a_zombie_is_fenced(stack, role):
     assert zombie.poll() is None
 
 
-def test_a_worker_joins_and_leaves_five_times_in_mid_window(stack):
-    feed = Feed(stack)
+@at_lags()
+def test_a_worker_joins_and_leaves_five_times_in_mid_window(stack, lag):
+    feed = Feed(stack, lag)
     stack.start_all()
     for _ in range(5):
         extra = stack.start("worker")
@@ -112,9 +131,10 @@ def test_a_worker_joins_and_leaves_five_times_in_mid_window(stack):
     feed.finish_and_compare()
 
 
-def test_the_roles_outlast_a_broker_restart(tmp_path):
+@at_lags()
+def test_the_roles_outlast_a_broker_restart(tmp_path, lag):
     with local_kafka() as kafka, Stack(kafka.address, tmp_path) as stack:
-        feed = Feed(stack)
+        feed = Feed(stack, lag)
         roles = stack.start_all()
         feed.wait_for_its_alerts()
         feed.more(3000)

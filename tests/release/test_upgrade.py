@@ -30,6 +30,7 @@ def test_a_stopped_pipeline_goes_on(stack, folder, name):
     status = stack.wait_until_done(windows * window)
     assert (status["accepted"], status["rejected"]) == (partitions * end, 0)
     assert status["modelled_records"] == windows * window
+    assert status["settings"]["lag"] == 1 or folder.name != "1"
 
     after = {kind: stack.results(kind) for kind in (*before, "outliers", "drift")}
     assert {kind: after[kind][: len(old)] for kind, old in before.items()} == before

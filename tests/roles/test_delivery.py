@@ -43,7 +43,7 @@ def deliver(config, lanes, pick, crash=lambda: False):
     roles["coordinator"] = Coordinator(config)
     logs = {name: [] for name in roles}
     pending = [(message.shard, message) for message in dispatched(config, lanes)]
-    published, alerts = [], []
+    published, alerts = {}, []
     while pending:
         name, message = pending.pop(pick(len(pending)))
         logs[name].append(message)
@@ -62,16 +62,16 @@ def deliver(config, lanes, pick, crash=lambda: False):
             elif isinstance(out, ScoredBatch):
                 alerts += out.alerts.texts
             elif isinstance(out, Published):
-                published += out.texts
+                published.setdefault(out.kind, []).extend(out.texts)
     assert alerts
-    assert sum(b'"model-' in text for text in published) >= 4
+    assert len(published["models"]) >= 4
     return published, sorted(alerts)
 
 
-@settings(max_examples=20)
-@given(st.sampled_from([(COUNT, 1), (TIMED, 2)]), st.integers(0, 2**32))
-def test_any_delivery_order_and_any_restarts_give_the_same_output(case, seed):
-    rng = random.Random(seed)
+@settings(max_examples=30)
+@given(st.sampled_from([(COUNT, 1), (TIMED, 2)]), st.integers(1, 3), st.integers(0, 2**32))
+def test_any_delivery_order_and_any_restarts_give_the_same_output(case, lag, seed):
+    rng, case = random.Random(seed), (case[0].model_copy(update={"lag": lag}), case[1])
     assert deliver(*case, rng.randrange, lambda: rng.random() < 0.1) == deliver(*case, lambda _: 0)
 
 
@@ -80,10 +80,11 @@ def test_reverse_order_gives_the_same_output():
 
 
 @pytest.mark.parametrize("step", [7, 333, 1000])
-def test_results_do_not_depend_on_how_the_stream_is_cut(step):
-    values = blobs(3000)
+@pytest.mark.parametrize("lag", [1, 3])
+def test_results_do_not_depend_on_how_the_stream_is_cut(step, lag):
+    values = blobs(5000)
     values[150::400] += 90
-    whole, cut = (detect(values, size, window=1000, scores=True) for size in (None, step))
+    whole, cut = (detect(values, size, window=1000, lag=lag, scores=True) for size in (None, step))
     assert whole.scores.equals(cut.scores)
     assert replace(whole, scores=None) == replace(cut, scores=None)
 

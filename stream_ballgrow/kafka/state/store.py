@@ -91,7 +91,12 @@ class Store:
                 raise WireError("a part of it is missing")
             head = decode(found[CHECKPOINT].data, CoordinatorCheckpoint)
             horizon = tuple(decode(found[name].data, Summary) for name in names(found))
-        return replace(head, state=replace(head.state, horizon=horizon))
+        # A checkpoint of format 1 had the size of its one unfinished window only in the horizon.
+        unfinished = tuple(
+            replace(window, records=window.records or horizon[-1].records)
+            for window in head.state.unfinished
+        )
+        return replace(head, state=replace(head.state, horizon=horizon, unfinished=unfinished))
 
     def latest(
         self, partition: Partition, enough: Callable[[dict[str, Whole]], bool]

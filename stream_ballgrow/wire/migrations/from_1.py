@@ -1,9 +1,12 @@
 """Format 1 to 2. Format 1 named each form after its class, and wrote null for NaN and infinity."""
 
+import json
 import math
 from collections.abc import Callable
 
 from stream_ballgrow.wire.container import Tree
+
+_PART_BITS = 18
 
 
 def _renamed(name: str, *floats: str, **fields: str) -> Callable[[Tree], Tree]:
@@ -14,6 +17,42 @@ def _renamed(name: str, *floats: str, **fields: str) -> Callable[[Tree], Tree]:
         return {fields.get(field, field): value for field, value in old.items()} | {"type": name}
 
     return rule
+
+
+def _window_facts(old: Tree) -> Tree:
+    period = old.pop("slot") >> _PART_BITS
+    return old | {"type": "window_facts", "period": period}
+
+
+def _shard_progress(old: Tree) -> Tree:
+    """A worker held one window. `reported` and `summarised` spoke of that one alone."""
+    return old | {
+        "type": "shard_progress",
+        "reported": [[old["window"], old["reported"]]],
+        "summarised": old["window"] + old["summarised"],
+    }
+
+
+def _coordinator_state(old: Tree) -> Tree:
+    """`window` stayed on a window until its second looks were in."""
+    new = old | {"type": "coordinator_state", "unfinished": [], "records": 0}
+    if (model := old["model"]) and model["window"] == old["window"]:
+        clustered = {name: model[name] for name in ("window", "features", "space", "clusters")}
+        # Its size is in the horizon, which a checkpoint stores apart. The store fills it in.
+        window = {"type": "unfinished", "model": clustered | {"type": "clustered"}, "records": 0}
+        new |= {"window": old["window"] + 1, "unfinished": [window]}
+    return new
+
+
+def _coordinator_checkpoint(old: Tree) -> Tree:
+    state = old["state"] | {"records": old.pop("records")}
+    return old | {"type": "coordinator_checkpoint", "state": state}
+
+
+def _manifest(old: Tree) -> Tree:
+    """Every pipeline had a lag of 1, whatever its window."""
+    settings = json.loads(old["settings"]) | {"lag": 1}
+    return old | {"type": "manifest", "settings": json.dumps(settings)}
 
 
 RULES = {
@@ -35,16 +74,16 @@ RULES = {
     "AlertGroup": _renamed("alert_group", "peak"),
     "Incident": _renamed("incident"),
     "ShardBatch": _renamed("shard_batch"),
-    "Seal": _renamed("seal"),
-    "WindowFacts": _renamed("window_facts"),
+    "Seal": lambda old: old | {"type": "seal", "period": old["slot"] >> _PART_BITS},
+    "WindowFacts": _window_facts,
     "SitePoints": _renamed("candidates"),
     "Summary": _renamed("shard_summary", digest="summary"),
     "Review": _renamed("second_look"),
-    "LaneState": _renamed("lane_state"),
+    "LaneState": lambda old: old | {"type": "lane_state", "held": None, "lone_period": None},
     "LaneCheckpoint": _renamed("lane_checkpoint"),
-    "ShardProgress": _renamed("shard_progress"),
+    "ShardProgress": _shard_progress,
     "ShardCheckpoint": _renamed("shard_checkpoint"),
-    "CoordinatorState": _renamed("coordinator_state"),
-    "CoordinatorCheckpoint": _renamed("coordinator_checkpoint"),
-    "Manifest": _renamed("manifest"),
+    "CoordinatorState": _coordinator_state,
+    "CoordinatorCheckpoint": _coordinator_checkpoint,
+    "Manifest": _manifest,
 }
