@@ -23,6 +23,9 @@ Method = Literal["compact", "ballgrow", "augmented", "rand", "kmeans++", "kmeans
 Objective = Literal["means", "median"]
 
 MAX_WINDOW_RECORDS = 5_000_000
+USUAL_WINDOW = 10_000
+FIRST_AUTO_WINDOW = 100
+"""`--window auto` starts here, and doubles up to the usual window."""
 LAGGED_WINDOW, USUAL_LAG = 10_000, 2
 """Count windows of this size or more suggest a high rate, where waiting for each fit costs most."""
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -43,12 +46,14 @@ def parse_duration(value: object) -> float:
 
 def _window(value: object) -> int | str:
     text = str(value).strip()
+    if text.lower() == "auto":
+        return "auto"
     if re.fullmatch(r"-?\d[\d_]*(\.0)?", text):
         if not 1 <= float(text) <= MAX_WINDOW_RECORDS:
             raise ValueError(f"a window holds 1 to {MAX_WINDOW_RECORDS:,} records")
         return int(float(text))
-    if not text[-1:].isalpha():
-        raise ValueError("expected a number of records (10000) or a time (30s)")
+    if not (text[-1:].isalpha() and re.match(r"[\d.]", text)):
+        raise ValueError("expected a number of records (10000), a time (30s) or auto")
     # One spelling for each length, so that 60s and 1m are the same stored setting.
     return f"{parse_duration(text):.3f}".rstrip("0").rstrip(".") + "s"
 
@@ -167,7 +172,8 @@ class Settings(ClusterSettings):
     """Windows, clusters and alerts."""
 
     window: Annotated[int | str, BeforeValidator(_window)] = Field(
-        10_000, description="Records (10000) or time (30s) in a window."
+        USUAL_WINDOW,
+        description="Records (10000) or time (30s) in a window; auto starts small and doubles.",
     )
     window_timeout: Duration | None = Field(
         None, description="Silence that closes a window. Default for count windows: 30s."
@@ -198,9 +204,17 @@ class Settings(ClusterSettings):
     @property
     def window_nanoseconds(self) -> int | None:
         """The length of a time window; None for a count window."""
-        if isinstance(self.window, int):
+        if self.window_records(0):
             return None
         return round(parse_duration(self.window) * 1000) * 1_000_000
+
+    def window_records(self, number: int | None = None) -> int | None:
+        """The size of that count window, or of the largest; None for a time window."""
+        if self.window != "auto":
+            return self.window if isinstance(self.window, int) else None
+        if number is None or number >= USUAL_WINDOW.bit_length():
+            return USUAL_WINDOW
+        return min(FIRST_AUTO_WINDOW << number, USUAL_WINDOW)
 
 
 class Columns(Options):

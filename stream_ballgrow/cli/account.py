@@ -1,14 +1,13 @@
 """What a run or a fit says at its start and its end."""
 
 from collections import defaultdict
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import orjson
 
-from stream_ballgrow.cli.terminal import counted, note, number, printable
+from stream_ballgrow.cli.terminal import counted, listing, note, number, printable
 from stream_ballgrow.monitor.board import Board, severity
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.publish import Body
@@ -19,17 +18,19 @@ CLUSTER_ROWS = 12
 
 def print_columns(description: str, schema: Schema) -> None:
     note(f"Reading {description}.")
-    note(f"{counted(len(schema.features), 'feature')}: {_listing(schema.features)}")
+    note(f"{counted(len(schema.features), 'feature')}: {listing(schema.features)}")
     by_reason = defaultdict(list)
     for name, reason in schema.left_out.items():
         by_reason[reason].append(name)
     for reason, names in by_reason.items():
-        note(f"Left out ({reason}): {_listing(names)}")
+        note(f"Left out ({reason}): {listing(names)}")
     if schema.time:
         note(f"Time: {' and '.join(schema.time)}, read as {schema.time_format}")
 
 
-def print_account(board: Board, totals: dict[str, Any], folder: Path, seconds: float) -> None:
+def print_account(
+    board: Board, totals: dict[str, Any], folder: Path, seconds: float, hints: list[str]
+) -> None:
     found = [
         counted(totals[f"{noun}s"], noun) for noun in ("window", "outlier", "alert", "incident")
     ]
@@ -58,6 +59,7 @@ def print_account(board: Board, totals: dict[str, Any], folder: Path, seconds: f
         lines += ["", "Latest drift", *map(_drift_line, list(board.drift)[-ROWS:])]
     if "backtest" in totals:
         lines += ["", *_backtest_lines(totals["backtest"])]
+    lines += ["", *(f"Hint: {hint}" for hint in hints)] * bool(hints)
     lines += ["", f"Results are in {folder}. Open {folder / 'report.html'} to see them."]
     print("\n".join(printable(line.replace("\n", "\\n")) for line in lines))
 
@@ -105,11 +107,6 @@ def cluster_lines(model: Body) -> list[str]:
         about = ", ".join(f"{model['features'][f]} {number(cluster['center'][f])}" for f in shown)
         lines.append(f"  {cluster['id']:>4}  {cluster['share']:6.1%}  {about}")
     return lines + [f"  and {len(clusters) - CLUSTER_ROWS} more"] * (len(clusters) > CLUSTER_ROWS)
-
-
-def _listing(names: Sequence[str], most: int = 40) -> str:
-    listed = ", ".join(name.replace("\n", "\\n") for name in names[:most])
-    return listed + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def _varied(alerts: list[Body]) -> list[Body]:

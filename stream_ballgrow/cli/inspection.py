@@ -5,12 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stream_ballgrow.cli.hints import sentinel_hints
 from stream_ballgrow.cli.terminal import counted, number, printable
 from stream_ballgrow.records.batch import places_from
 from stream_ballgrow.records.choose import IGNORED, choose_schema
 from stream_ballgrow.records.extract import extract
 from stream_ballgrow.records.inputs import naming
 from stream_ballgrow.records.numbers import to_text
+from stream_ballgrow.records.sentinels import find_sentinels
 from stream_ballgrow.records.table import Table
 from stream_ballgrow.settings import Columns, Options, Settings
 
@@ -46,6 +48,8 @@ def describe(
                 f"least, median, most: {' / '.join(figures)}" + f"; {holes} missing" * bool(holes),
             )
         notes.append(f"{column.name:<{width}}  {role:<28}{about}")
+    if hints := sentinel_hints(find_sentinels(parsed.batch.values, schema.features)):
+        notes += ["", *hints]
     yield from (printable(f"# {line}".replace("\n", "\\n")).rstrip() for line in notes)
     yield ""
     config = {

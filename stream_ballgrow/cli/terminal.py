@@ -3,7 +3,7 @@
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -22,6 +22,11 @@ def number(value: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listing(names: Sequence[str], most: int = 40) -> str:
+    listed = ", ".join(name.replace("\n", "\\n") for name in names[:most])
+    return listed + f" and {len(names) - most} more" * (len(names) > most)
 
 
 @contextmanager

@@ -86,6 +86,8 @@ class Watch:
         if stuck or not all(status["running"].values()):
             return Heading(status["name"], "stalled", f"Waiting for {waiting}.", figures)
         if not status["warm"]:
-            detail = warming_up(status["open_window_records"], self._pipeline.settings.window)
+            detail = warming_up(
+                status["open_window_records"], self._pipeline.settings, figures["windows"]
+            )
             return Heading(status["name"], "warming", detail, figures)
         return Heading(status["name"], "live", "", figures)

@@ -33,6 +33,7 @@ from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.records.formats.streams import Interrupted
 from stream_ballgrow.records.inputs import Inputs
 from stream_ballgrow.records.limits import MAX_NEW_FIELDS
+from stream_ballgrow.records.sentinels import Sentinel, Thinned, find_sentinels
 from stream_ballgrow.results.publish import VERSION, Body
 from stream_ballgrow.settings import Columns, Settings, TextOptions
 from stream_ballgrow.wire.codec import encode
@@ -56,7 +57,7 @@ class LocalRun:
         warm_start: Path | None,
         stop: threading.Event,
     ) -> None:
-        self._settings, columns, _ = reading
+        self.settings, columns, _ = reading
         self._stop, self._scores = stop, output.scores
         self.path = choose_folder(output.out, output.overwrite, "ballgrow-run", inputs)
         state = load_state(warm_start) if warm_start else None
@@ -67,11 +68,12 @@ class LocalRun:
         schema = self.inputs.schema
         if state:
             check_features(state, schema.features)
-            state = state.as_warm_start(self._settings.horizon)
-        self._hub = Hub(self._settings, schema.features, self._emit, state)
+            state = state.as_warm_start(self.settings.horizon)
+        self._hub = Hub(self.settings, schema.features, self._emit, state)
         self.board = Board()
         self._backtest = Backtest(schema.label, columns.normal) if schema.label else None
         self._new_fields: list[str] = []
+        self._sample = Thinned(len(schema.features))
         self._name = ", ".join(
             "standard input" if name == "-" else Path(name).name for name in inputs
         )
@@ -81,12 +83,15 @@ class LocalRun:
     def routes(self) -> Routes:
         return self._metrics.routes() | page_routes(self._view)
 
+    def sentinels(self) -> list[Sentinel]:
+        return find_sentinels(self._sample.values, self.inputs.schema.features)
+
     def run(
         self, pool: Pool, events: SimpleQueue[Event], on_new_field: Callable[[str], None]
     ) -> dict[str, Any]:
         """Returns the totals. `on_new_field` hears of each numeric field that is no feature."""
         self._folder = Folder(self.path, self._scores)
-        job = Job(self._settings, self._hub, pool, events, self._scores or bool(self._backtest))
+        job = Job(self.settings, self._hub, pool, events, self._scores or bool(self._backtest))
         with self._folder:
             try:
                 job.run(
@@ -116,7 +121,7 @@ class LocalRun:
         figures |= {key: totals[key] for key in ("rejected", "windows", "alerts", "incidents")}
         heading = Heading(self._name, "finished" if self._over else "live", "", figures)
         if not self._over and not (state.model and state.model.scorer.warm):
-            detail = warming_up(self._hub.dispatcher.state.unsealed, self._settings.window)
+            detail = warming_up(self._hub.dispatcher.state.unsealed, self.settings, state.window)
             heading = replace(heading, state="warming", detail=detail)
         return build_view(heading, self.board, Scene.of(state))
 
@@ -124,6 +129,7 @@ class LocalRun:
         self._metrics.count_records(parsed)
         self._metrics.new_fields.set(len({*self._new_fields, *parsed.new_fields}))
         self.board.add_records(parsed)
+        self._sample.add(parsed.batch.values)
         if self._backtest:
             self._backtest.add_records(parsed.batch)
         for name in parsed.new_fields:

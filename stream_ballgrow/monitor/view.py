@@ -18,6 +18,7 @@ from stream_ballgrow.monitor.projection import MOST_CENTERS, lay_out
 from stream_ballgrow.monitor.server import Response, Routes
 from stream_ballgrow.results.publish import VERSION, Body
 from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.settings import Settings
 
 State = Literal["warming", "live", "stalled", "finished"]
 
@@ -30,10 +31,9 @@ class Heading:
     figures: dict[str, float]
 
 
-def warming_up(records: int, window: int | str) -> str:
-    needed = (
-        f"of {window:,} records" if isinstance(window, int) else f"records in a window of {window}"
-    )
+def warming_up(records: int, settings: Settings, window: int) -> str:
+    size = settings.window_records(window)
+    needed = f"of {size:,} records" if size else f"records in a window of {settings.window}"
     return f"Alerts begin once a window has taught a threshold. So far: {records:,} {needed}."
 
 

@@ -23,8 +23,8 @@ from stream_ballgrow.settings import Columns, Settings, TextOptions
 def patience_for(settings: Settings) -> Patience:
     """How long to wait for a sample. Up to the first window's end is free: nothing comes sooner."""
     silence = settings.window_timeout or Patience.silence
-    if isinstance(settings.window, int):
-        return Patience(min(settings.window, Patience.lines), silence)
+    if size := settings.window_records(0):
+        return Patience(min(size, Patience.lines), silence)
     return Patience(silence=silence, longest=2.0)
 
 

@@ -75,16 +75,13 @@ class Dispatcher:
         self._settings, self._features, self._lane = settings, features, lane
         self._width = settings.window_nanoseconds
         self.state = state or LaneState.initial(settings)
-        if isinstance(settings.window, int):
-            self._capacity = settings.window
-            if settings.window * len(features) > MAX_WINDOW_VALUES:
-                raise InputError(
-                    f"A window of {settings.window:,} records with {len(features):,} features is "
-                    f"over 1 GiB. Use --window {MAX_WINDOW_VALUES // len(features)} or less."
-                )
-        else:
-            most = min(MAX_TIME_WINDOW_RECORDS, MAX_TIME_WINDOW_VALUES // len(features))
-            self._capacity = max(1, most // lanes)
+        if (size := settings.window_records()) and size * len(features) > MAX_WINDOW_VALUES:
+            raise InputError(
+                f"A window of {size:,} records with {len(features):,} features is "
+                f"over 1 GiB. Use --window {MAX_WINDOW_VALUES // len(features)} or less."
+            )
+        most = min(MAX_TIME_WINDOW_RECORDS, MAX_TIME_WINDOW_VALUES // len(features))
+        self._most_in_period = max(1, most // lanes)
 
     def feed(self, batch: Batch) -> list[ShardBatch | Seal]:
         """Take the lane's next records. A late one joins the open window."""
@@ -160,7 +157,8 @@ class Dispatcher:
         messages: list[ShardBatch | Seal] = []
         while start < stop:
             state = self.state
-            end = min(stop, start + self._capacity - state.records)
+            capacity = self._settings.window_records(state.slot) or self._most_in_period
+            end = min(stop, start + capacity - state.records)
             counts = np.bincount(shards[start:end], minlength=len(state.counts))
             for shard, part in batch.split(shards[start:end], start).items():
                 messages.append(ShardBatch(shard, self._lane, state.slot, part))
@@ -171,7 +169,7 @@ class Dispatcher:
                 late = np.count_nonzero(times // self._width < state.clock)
                 newest = int(times.max(initial=state.newest_time))
                 self.state = replace(self.state, late=state.late + int(late), newest_time=newest)
-            if self.state.records >= self._capacity:
+            if self.state.records >= capacity:
                 messages += self.advance(state.slot + 1)
             start = end
         return messages

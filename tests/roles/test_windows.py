@@ -10,6 +10,7 @@ from stream_ballgrow.records.batch import Batch, places_from
 from stream_ballgrow.roles import dispatcher as dispatching
 from stream_ballgrow.roles.dispatcher import Dispatcher, shard_of
 from stream_ballgrow.settings import Settings
+from tests.support.command import ballgrow, results, write_csv
 from tests.support.streams import blobs, detect
 
 FEATURES = ("a", "b", "c")
@@ -48,9 +49,9 @@ def test_time_windows_skip_gaps_and_a_late_record_joins_the_open_one():
 
 
 def test_a_time_far_ahead_is_rejected_and_closes_nothing():
-    results = detect(timed([0, 4e9, 1, 11]), window="10s", time="at")
-    assert [(m["records"], m["late"]) for m in results.models] == [(2, 0), (1, 0)]
-    assert "future" in results.rejects[0]["reason"]
+    found = detect(timed([0, 4e9, 1, 11]), window="10s", time="at")
+    assert [(m["records"], m["late"]) for m in found.models] == [(2, 0), (1, 0)]
+    assert "future" in found.rejects[0]["reason"]
 
 
 def test_a_crowded_time_window_is_split(monkeypatch):
@@ -113,3 +114,23 @@ def test_a_quiet_spell_does_not_switch_alerts_off():
         detector.update(blobs(4, seed=seed))
         detector.flush()
     assert len(detector.update([[0, 1000, 0]]).alerts) == 1
+
+
+@pytest.mark.parametrize("step", [None, 777])
+def test_auto_windows_double_up_to_the_default(step):
+    sizes = [model["records"] for model in detect(blobs(32_750), step, window="auto").models]
+    assert sizes == [100, 200, 400, 800, 1600, 3200, 6400, 10_000, 10_000, 50]
+
+
+def test_run_suggests_auto_windows_for_a_small_file_and_they_find_its_drift(tmp_path):
+    values = blobs(6000, [[0, 0, 0]])
+    values[1500:, 1] += 3
+    path = write_csv(tmp_path / "in.csv", values)
+    assert "--window auto" in ballgrow("run", path, "--out", tmp_path / "plain").stdout
+    assert results(tmp_path / "plain", "drift") == []
+    assert (
+        "Hint" not in ballgrow("run", path, "--window", "auto", "--out", tmp_path / "auto").stdout
+    )
+    assert [event["changes"][0]["feature"] for event in results(tmp_path / "auto", "drift")] == [
+        "b"
+    ]

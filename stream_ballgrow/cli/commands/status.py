@@ -35,9 +35,12 @@ def status(
 
 
 def _lines(found: dict[str, Any]) -> dict[str, str]:
-    window, horizon = found["settings"]["window"], found["settings"]["horizon"]
+    settings = Settings.build(found["settings"])
+    size = settings.window_records(
+        0 if found["model_window"] is None else found["model_window"] + 1
+    )
     alerts = "on" if found["warm"] else "not on yet"
-    limit = f" of {window:,}" if isinstance(window, int) else ""
+    limit = f" of {size:,}" if size else ""
     return {
         "Pipeline": f"{found['name']}, reading {found['source']}",
         "Running": ", ".join(counted(count, role) for role, count in found["running"].items()),
@@ -49,7 +52,7 @@ def _lines(found: dict[str, Any]) -> dict[str, str]:
         "Newest model": f"window {found['model_window']}, at {found['model_time']}"
         if found["model_time"]
         else "none",
-        "Warm-up": f"{found['horizon_windows']} of {horizon} windows; alerts are {alerts}",
+        "Warm-up": f"{found['horizon_windows']} of {settings.horizon} windows; alerts are {alerts}",
         "Incidents": f"{found['open_incidents']} open",
         "Waiting for": found["waiting_for"],
     }

@@ -1,0 +1,39 @@
+"""Advice on options that the input seems to call for."""
+
+from collections import defaultdict
+from typing import Any
+
+from stream_ballgrow.cli.terminal import counted, listing
+from stream_ballgrow.records.sentinels import Sentinel
+from stream_ballgrow.settings import FIRST_AUTO_WINDOW, Settings
+
+FEW_WINDOWS = 5
+"""Drift needs a reference, and then two windows that differ from it."""
+
+
+def sentinel_hints(sentinels: list[Sentinel]) -> list[str]:
+    by_value = defaultdict(list)
+    for sentinel in sentinels:
+        by_value[sentinel.value].append(f"{sentinel.feature} ({sentinel.share:.1%})")
+    return [
+        f"{value} is frequent and far from the other values in {listing(places, 5)}. "
+        f"If it means 'no reading', pass --missing={value}."
+        for value, places in by_value.items()
+    ]
+
+
+def window_hints(settings: Settings, totals: dict[str, Any]) -> list[str]:
+    """Only if `auto` would have made more windows of this input."""
+    auto = Settings(window="auto")
+    enough = sum(auto.window_records(number) or 0 for number in range(totals["windows"]))
+    if (
+        not isinstance(settings.window, int)
+        or totals["windows"] >= FEW_WINDOWS
+        or totals["accepted"] <= enough
+        or settings.window <= FIRST_AUTO_WINDOW
+    ):
+        return []
+    return [
+        f"The input made only {counted(totals['windows'], 'window')}, so there was little past to "
+        "compare with. --window auto starts with small windows, for earlier alerts and for drift."
+    ]
