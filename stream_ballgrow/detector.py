@@ -1,9 +1,7 @@
 """The three roles in one process, for use from Python."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +10,8 @@ import orjson
 import polars as pl
 
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.local.hub import Emitted, Hub, Scores
-from stream_ballgrow.local.workers import Assignment, ToWorker, WorkerGroup
+from stream_ballgrow.local.hub import Emitted, Scores
+from stream_ballgrow.local.inline import Inline
 from stream_ballgrow.records.batch import places_from
 from stream_ballgrow.records.choose import choose_schema
 from stream_ballgrow.records.extract import extract
@@ -56,10 +54,9 @@ class StreamDetector:
         self._state = None
         if warm_start is not None:
             self._state = load_state(Path(warm_start)).as_warm_start(settings.horizon)
-        shards = tuple(range(settings.shards))
-        self._workers = WorkerGroup(Assignment(settings, shards, bool(self._state), scores))
+        self._scores = scores
         self._schema: Schema | None = None
-        self._hub: Hub | None = None
+        self._roles: Inline | None = None
         self._offset = 0
         self._results = Results()
 
@@ -77,7 +74,7 @@ class StreamDetector:
         if not table.count:
             return Results()
         timed = self._settings.window_nanoseconds is not None
-        if self._schema is None or self._hub is None:
+        if self._schema is None or self._roles is None:
             columns = self._columns
             if (
                 table.width
@@ -86,33 +83,33 @@ class StreamDetector:
             ):
                 # Whoever builds a matrix has already chosen its columns.
                 columns = columns.model_copy(update={"features": tuple(table.frame.columns)})
-            self._schema, self._hub = self._start(choose_schema(table, columns, timed))
+            self._schema, self._roles = self._start(choose_schema(table, columns, timed))
         arrival = np.full(table.count, time.time_ns()) if timed else None
         parsed = extract(table, self._schema, places_from(0, self._offset, table.count), arrival)
         self._offset += table.count
-        return self._pump(self._hub.feed(parsed))
+        self._roles.feed(parsed)
+        return self._take_results()
 
     def flush(self) -> Results:
         """End the open window now. The stream can go on, even in the same time window."""
-        return self._pump(self._hub.send(self._hub.dispatcher.close())) if self._hub else Results()
+        if self._roles:
+            self._roles.close_window()
+        return self._take_results()
 
     def save(self, path: str | Path) -> None:
         """Write what the finished windows have taught, for use as `warm_start`."""
-        if not (self._hub and self._hub.coordinator.state.model):
+        if not (self._roles and self._roles.hub.coordinator.state.model):
             raise InputError("There is no model to save yet. Feed a whole window, or call flush().")
-        Path(path).write_bytes(encode(self._hub.coordinator.state))
+        Path(path).write_bytes(encode(self._roles.hub.coordinator.state))
 
-    def _start(self, schema: Schema) -> tuple[Schema, Hub]:
-        if self._state and self._state.model:
+    def _start(self, schema: Schema) -> tuple[Schema, Inline]:
+        if self._state:
             check_features(self._state, schema.features)
-            list(self._workers.receive([self._state.model]))
-        return schema, Hub(self._settings, schema.features, self._collect, self._state)
+        return schema, Inline(
+            self._settings, schema.features, self._collect, self._state, self._scores
+        )
 
-    def _pump(self, messages: Sequence[ToWorker]) -> Results:
-        assert self._hub is not None
-        while messages:
-            replies = chain.from_iterable(self._workers.receive(messages))
-            messages = [out for reply in replies for out in self._hub.receive(reply)]
+    def _take_results(self) -> Results:
         results, self._results = self._results, Results()
         return results
 

@@ -86,13 +86,8 @@ def print_fit_account(board: Board, totals: Body, path: Path) -> None:
         place = f"offset {outlier['offset']} of input {outlier['partition']}"
         lines.append(f"  {place}, at distance {number(outlier['distance'])}")
     if result := totals.get("backtest"):
-        shown = {
-            key: "unknown" if value is None else f"{value:.3f}" for key, value in result.items()
-        }
-        lines += [
-            "",
-            f"Outliers: precision {shown['outlier_precision']}, recall {shown['outlier_recall']}",
-        ]
+        precision, recall = (_figure(result[f"outlier_{key}"]) for key in ("precision", "recall"))
+        lines += ["", f"Outliers: precision {precision}, recall {recall}"]
     print(printable("\n".join([*lines, "", f"Results are in {path}."])))
 
 
@@ -145,9 +140,28 @@ def _backtest_lines(result: Body) -> list[str]:
     head = f"Backtest: {result['anomalies']:,} anomalies in {result['labelled']:,} labelled records"
     if result["roc_auc"] is None:
         return [head, "  It needs both kinds of record. Name the normal labels with --normal."]
-    shown = {key: "unknown" if value is None else f"{value:.3f}" for key, value in result.items()}
+    row = "  {:>12}  {:>9}  {:>7}  {:>9}  {:>15}  {:>9}".format
     return [
         head,
-        f"  Scores: ROC AUC {shown['roc_auc']}, average precision {shown['average_precision']}",
-        f"  Alerts: precision {shown['alert_precision']}, recall {shown['alert_recall']}",
+        f"  Scores: ROC AUC {result['roc_auc']:.3f}, "
+        f"average precision {result['average_precision']:.3f}",
+        f"  Alerts: precision {_figure(result['alert_precision'])}, "
+        f"recall {_figure(result['alert_recall'])}",
+        "",
+        row("--alert-rate", "alerts", "recall", "precision", "normal alerting", "incidents"),
+        *(
+            row(
+                np.format_float_positional(trial["alert_rate"]),
+                f"{trial['alerts']:,}",
+                _figure(trial["recall"]),
+                _figure(trial["precision"]),
+                f"{trial['normal_alerting']:.3%}",
+                f"{trial['incidents']:,}",
+            )
+            for trial in result["alert_rates"]
+        ),
     ]
+
+
+def _figure(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.3f}"

@@ -1,39 +1,51 @@
 """Measures scores and alerts against known labels."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
 from stream_ballgrow.core.arrays import Floats, Mask
-from stream_ballgrow.local.hub import Scores
+from stream_ballgrow.local.hub import Emitted, Scores
+from stream_ballgrow.local.rates import RateTrials
 from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.records.numbers import MISSING
 
 USUAL_NORMAL = ("0", "false", "no", "normal", "benign", "ok")
 
 
-class Backtest:
-    """Labels and scores both come in record order. Holds 10 bytes a record."""
-
-    def __init__(self, label: str, normal: tuple[str, ...]) -> None:
-        self._label = label
+class Labels:
+    def __init__(self, column: str, normal: tuple[str, ...]) -> None:
+        self._column = column
         self._normal = _tidy(pl.Series(normal or USUAL_NORMAL)).to_list()
-        self._truth: list[pl.Series] = []
-        self._scores: list[pl.DataFrame] = []
 
     def truth(self, batch: Batch) -> pl.Series:
         """True for an anomaly, and null where there is no label."""
         assert batch.context is not None
-        labels = _tidy(batch.context.get_column(self._label))
+        labels = _tidy(batch.context.get_column(self._column))
         normal = labels.is_in(self._normal)
         return (~normal).set(labels.is_in(list(MISSING)) & ~normal, None)
 
-    def add_records(self, batch: Batch) -> None:
-        self._truth.append(self.truth(batch))
 
-    def add_scores(self, scores: Scores) -> None:
-        self._scores.append(scores.frame.select("score", "alert"))
+class Backtest:
+    """Labels and scores both come in record order. Holds 10 bytes a record."""
 
-    def result(self) -> dict[str, float | None]:
+    def __init__(self, labels: Labels, trials: RateTrials) -> None:
+        self._labels, self._trials = labels, trials
+        self._truth: list[pl.Series] = []
+        self._scores: list[pl.DataFrame] = []
+
+    def add_records(self, parsed: Parsed) -> None:
+        self._truth.append(self._labels.truth(parsed.batch))
+        self._trials.feed(parsed)
+
+    def add_output(self, output: Emitted) -> None:
+        self._trials.own.add(output)
+        if isinstance(output, Scores):
+            self._scores.append(output.frame.select("score", "alert"))
+
+    def result(self) -> dict[str, Any]:
         """Records with no label are left out. A figure that needs a missing class is None."""
         frame = pl.concat(self._scores).with_columns(truth=pl.concat(self._truth)).drop_nulls()
         scores, alerts, truth = (column.to_numpy() for column in frame.get_columns())
@@ -47,6 +59,7 @@ class Backtest:
             "average_precision": precision,
             "alert_precision": hits / int(alerts.sum()) if alerts.any() else None,
             "alert_recall": hits / anomalies if anomalies else None,
+            "alert_rates": self._trials.finish(pl.concat(self._truth)),
         }
 
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.local.backtest import Backtest
+from stream_ballgrow.local.backtest import Labels
 from stream_ballgrow.local.folder import REPORT, TOTALS, Folder, choose_folder
 from stream_ballgrow.local.hub import Scores
 from stream_ballgrow.local.options import Output
@@ -59,7 +59,7 @@ def fit_files(
     with ThreadPoolExecutor(usable_cores() if link.size == 1 else 1) as threads:
         shards = Shards(loaded.batches, link, threads.map, loaded.run)
         fit = fit_shards(shards, loaded.schema.features, settings)
-    labels = Backtest(loaded.schema.label, columns.normal) if loaded.schema.label else None
+    labels = Labels(loaded.schema.label, columns.normal) if loaded.schema.label else None
 
     def tally() -> Tally:
         batches = loaded.batches.values()
@@ -82,7 +82,7 @@ def fit_files(
 
 
 def _write(
-    folder: Folder, fit: Fit, tallies: list[Tally], labels: Backtest | None
+    folder: Folder, fit: Fit, tallies: list[Tally], labels: Labels | None
 ) -> tuple[Board, Body]:
     assert fit.summary is not None
     assert fit.outliers is not None

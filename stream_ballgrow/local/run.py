@@ -12,12 +12,13 @@ from typing import Any
 import orjson
 
 from stream_ballgrow.errors import BallgrowError, InputError
-from stream_ballgrow.local.backtest import Backtest
+from stream_ballgrow.local.backtest import Backtest, Labels
 from stream_ballgrow.local.folder import REPORT, TOTALS, Folder, choose_folder
 from stream_ballgrow.local.hub import Emitted, Hub, Scores
 from stream_ballgrow.local.job import Event, Job
 from stream_ballgrow.local.options import Output
 from stream_ballgrow.local.pool import Pool
+from stream_ballgrow.local.rates import RateTrials
 from stream_ballgrow.monitor.board import Board
 from stream_ballgrow.monitor.metrics import Metrics
 from stream_ballgrow.monitor.server import Routes
@@ -71,7 +72,10 @@ class LocalRun:
             state = state.as_warm_start(self.settings.horizon)
         self._hub = Hub(self.settings, schema.features, self._emit, state)
         self.board = Board()
-        self._backtest = Backtest(schema.label, columns.normal) if schema.label else None
+        self._backtest = None
+        if schema.label:
+            trials = RateTrials(self.settings, schema.features, state)
+            self._backtest = Backtest(Labels(schema.label, columns.normal), trials)
         self._new_fields: list[str] = []
         self._sample = Thinned(len(schema.features))
         self._name = ", ".join(
@@ -131,7 +135,7 @@ class LocalRun:
         self.board.add_records(parsed)
         self._sample.add(parsed.batch.values)
         if self._backtest:
-            self._backtest.add_records(parsed.batch)
+            self._backtest.add_records(parsed)
         for name in parsed.new_fields:
             if name not in self._new_fields and len(self._new_fields) < MAX_NEW_FIELDS:
                 self._new_fields.append(name)
@@ -145,8 +149,8 @@ class LocalRun:
             if output.kind == "models":
                 self._model_time = time.time()
             self._metrics.show_state(self._hub.coordinator.state, self._model_time)
-        elif self._backtest:
-            self._backtest.add_scores(output)
+        if self._backtest:
+            self._backtest.add_output(output)
 
     def _save(self, complete: bool) -> dict[str, Any]:
         self._hub.finish()

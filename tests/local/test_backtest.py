@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -5,7 +7,7 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 
 from stream_ballgrow.local.backtest import rank_quality
 from tests.support.command import ballgrow, results, totals, write_csv
-from tests.support.streams import blobs, offsets
+from tests.support.streams import blobs, detect, offsets
 
 
 def test_rank_quality_agrees_with_scikit_learn_also_on_ties():
@@ -49,3 +51,22 @@ def test_kdd_scores_rank_its_attacks_and_its_floods_are_few_incidents(tmp_path, 
     assert found["backtest"]["roc_auc"] > 0.92
     assert found["alerts"] >= 50 * found["incidents"] > 0
     assert found["budget_exceeded"] > 0
+
+
+def test_each_row_of_the_rate_table_is_what_that_rate_gives(tmp_path):
+    values, truth = blobs(20_000, [[0, 0, 0]]), np.arange(20_000) % 500 == 250
+    values[truth] *= 3.8 / np.linalg.norm(values[truth], axis=1, keepdims=True)
+    path = write_csv(tmp_path / "in.csv", np.column_stack([values, truth]), "a,b,c,fraud")
+    done = ballgrow("run", path, "--label", "fraud", "--window", 2000, "--out", tmp_path / "out")
+    rows = totals(tmp_path / "out")["backtest"]["alert_rates"]
+    assert [row["alert_rate"] for row in rows] == [0.0001, 0.001, 0.01, 0.05]
+    for row in rows:
+        found = detect(values, window=2000, alert_rate=row["alert_rate"])
+        hits = truth[offsets(found.alerts)].sum()
+        assert (row["alerts"], row["recall"]) == (len(found.alerts), hits / 40)
+        assert row["precision"] == (hits / len(found.alerts) if found.alerts else None)
+        assert row["incidents"] == sum(event["event"] == "opened" for event in found.incidents)
+        assert re.search(
+            rf"{row['alert_rate']} +{row['alerts']:,} +{row['recall']:.3f}", done.stdout
+        )
+    assert rows[0]["recall"] < rows[-1]["recall"]
