@@ -20,6 +20,8 @@ class Stream(NamedTuple):
     values: np.ndarray
     truth: np.ndarray
     window: int
+    ordinary: np.ndarray
+    """The records that should not alert. KDD's floods are neither these nor anomalies."""
 
 
 def parser_with_data(description):
@@ -33,20 +35,27 @@ def parser_with_data(description):
 
 def read_kdd(path):
     """The paper's 34 features, and its outliers: all but the three largest classes."""
+    return _kdd_stream(path)[2:4]
+
+
+def _kdd_stream(path):
     numbers = {f"x{i}": pl.Float64 if i in KDD_FEATURES else pl.String for i in range(42)}
     frame = pl.read_csv(path, has_header=False, schema=numbers)
     usual = frame["x41"].is_in(["normal.", "neptune.", "smurf."])
-    return frame[:, KDD_FEATURES].to_numpy(order="c"), ~usual.to_numpy()
+    values, ordinary = frame[:, KDD_FEATURES].to_numpy(order="c"), frame["x41"] == "normal."
+    return Stream("KDD", "kdd", values, ~usual.to_numpy(), 10_000, ordinary.to_numpy())
 
 
 def labelled_streams(folder):
     for path in sorted(folder.glob("adbench/*.npz")):
         values, truth = _read_npz(path)
         rows = np.random.default_rng(0).permutation(len(values))[:50_000]
-        yield Stream("ADBench", path.stem, values[rows], truth[rows], min(5000, len(rows) // 10))
+        window = min(5000, len(rows) // 10)
+        yield Stream("ADBench", path.stem, values[rows], truth[rows], window, ~truth[rows])
     for path in sorted(folder.glob("smd/*.npz")):
-        yield Stream("SMD", path.stem, *_read_npz(path), 2500)
-    yield Stream("KDD", "kdd", *read_kdd(folder / KDD_FILE), 10_000)
+        values, truth = _read_npz(path)
+        yield Stream("SMD", path.stem, values, truth, 2500, ~truth)
+    yield _kdd_stream(folder / KDD_FILE)
 
 
 def _read_npz(path):

@@ -45,7 +45,12 @@ def main():
             if seed == 0:
                 hits = alerted[later]
                 alerts[stream.group].append(
-                    (hits[~truth].mean(), hits[truth].mean(), alerted.sum(), incidents)
+                    (
+                        hits[stream.ordinary[later]].mean(),
+                        hits[truth].mean(),
+                        alerted.sum(),
+                        incidents,
+                    )
                 )
         if not arguments.no_peers:
             for name, make in ONLINE.items():
@@ -59,7 +64,7 @@ def main():
             quality[name][stream.group].append(pair)
         print(stream.name, file=sys.stderr)
     print_table(
-        ["mean ROC AUC / average precision", *alerts],
+        ["mean ROC AUC / average precision", *next(iter(quality.values()))],
         [
             [
                 name,
