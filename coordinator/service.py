@@ -8,12 +8,14 @@ from dataclasses import replace
 from stream_ballgrow.kafka.client.writing import Outgoing
 from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
 from stream_ballgrow.kafka.state.parts import Joiner, split
-from stream_ballgrow.kafka.state.store import checkpoint_messages, reading_state
+from stream_ballgrow.kafka.state.store import LEARNED, checkpoint_messages, reading_state
+from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.results.publish import Published
-from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint
-from stream_ballgrow.roles.coordinator import Coordinator, CoordinatorState
+from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint, Learned
+from stream_ballgrow.roles.coordinator import Coordinator
 from stream_ballgrow.roles.messages import SecondLook, ShardSummary
+from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.wire.codec import decode
 
 log = logging.getLogger("ballgrow")
@@ -23,8 +25,9 @@ class CoordinatorRole:
     def __init__(self, shift: Shift) -> None:
         self._shift, pipeline = shift, shift.pipeline
         start = pipeline.manifest.warm_start or CoordinatorState()
-        self._saved = pipeline.store(shift.reader).coordinator() or CoordinatorCheckpoint(start)
-        self._coordinator = Coordinator(pipeline.settings, self._saved.state)
+        saved = pipeline.store(shift.reader).coordinator() or CoordinatorCheckpoint(start)
+        self._coordinator = Coordinator(pipeline.settings, saved.state)
+        self._saved = replace(saved, state=self._coordinator.state)
         self._input = pipeline.topics["summaries"], 0
         self._joiner = Joiner(self._saved.offset)
         self._held: list[tuple[int, ShardSummary | SecondLook]] = []
@@ -60,8 +63,11 @@ class CoordinatorRole:
             names = self._horizon_names()
             messages += self._model_messages(models)
             messages += self._horizon_messages(names, len(models))
-            saved = replace(saved, horizon_names=names, model_time=time.time())
-        head = replace(saved, state=replace(state, horizon=()))
+            messages += split(topics["state"], 0, LEARNED, Learned(state.memory, state.drift))
+            saved = replace(
+                saved, horizon_names=names, model_time=time.time(), warm=state.warm, learned=True
+            )
+        head = replace(saved, state=replace(state, horizon=(), memory=None, drift=Drift()))
         shift.commit(
             [*messages, *checkpoint_messages(topics["state"], 0, head)], {self._input: offset}
         )

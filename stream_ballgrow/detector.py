@@ -53,7 +53,7 @@ class StreamDetector:
         self._settings = settings = Settings.build(options)
         self._state = None
         if warm_start is not None:
-            self._state = load_state(Path(warm_start)).as_warm_start(settings.horizon)
+            self._state = load_state(Path(warm_start)).as_warm_start(settings)
         self._scores = scores
         self._schema: Schema | None = None
         self._roles: Inline | None = None
@@ -73,7 +73,7 @@ class StreamDetector:
         table = table_of(batch, self._schema)
         if not table.count:
             return Results()
-        timed = self._settings.window_nanoseconds is not None
+        timed = bool(self._settings.timed_option)
         if self._schema is None or self._roles is None:
             columns = self._columns
             if (

@@ -26,6 +26,8 @@ MAX_WINDOW_RECORDS = 5_000_000
 USUAL_WINDOW = 10_000
 FIRST_AUTO_WINDOW = 100
 """`--window auto` starts here, and doubles up to the usual window."""
+AUTO_REPEATS = 4
+"""Windows of each size. Drift needs three after a change, which plain doubling seldom leaves."""
 LAGGED_WINDOW, USUAL_LAG = 10_000, 2
 """Count windows of this size or more suggest a high rate, where waiting for each fit costs most."""
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -54,7 +56,20 @@ def _window(value: object) -> int | str:
         return int(float(text))
     if not (text[-1:].isalpha() and re.match(r"[\d.]", text)):
         raise ValueError("expected a number of records (10000), a time (30s) or auto")
-    # One spelling for each length, so that 60s and 1m are the same stored setting.
+    return _as_seconds(text)
+
+
+def _memory(value: object) -> int | str:
+    text = str(value).strip()
+    if re.fullmatch(r"[1-9][\d_]*(\.0)?", text):
+        return int(float(text))
+    if not re.fullmatch(r"[\d.]+\s*[A-Za-z]+", text):
+        raise ValueError("expected a number of records (5000000) or a time (14d)")
+    return _as_seconds(text)
+
+
+def _as_seconds(text: str) -> str:
+    """One spelling for each length, so that 60s and 1m are the same stored setting."""
     return f"{parse_duration(text):.3f}".rstrip("0").rstrip(".") + "s"
 
 
@@ -185,7 +200,10 @@ class Settings(ClusterSettings):
         description=f"Window w is scored by model w - LAG. Default: {USUAL_LAG} for count windows "
         f"of {LAGGED_WINDOW:,} or more, else 1.",
     )
-    horizon: int = Field(8, ge=1, le=1000, description="Windows that a model covers.")
+    horizon: int = Field(8, ge=1, le=1000, description="Windows that the clusters cover.")
+    memory: Annotated[int | str, BeforeValidator(_memory)] = Field(
+        5_000_000, description="How long the past counts for alerts: records, or a time (14d)."
+    )
     alert_rate: float = Field(
         1e-4, ge=1e-12, le=0.1, description="Share of normal records that may alert."
     )
@@ -208,13 +226,20 @@ class Settings(ClusterSettings):
             return None
         return round(parse_duration(self.window) * 1000) * 1_000_000
 
+    @property
+    def timed_option(self) -> str | None:
+        """An option, as it was given, that needs each record's time. None if there is none."""
+        if self.window_nanoseconds:
+            return f"--window {self.window}"
+        return f"--memory {self.memory}" if isinstance(self.memory, str) else None
+
     def window_records(self, number: int | None = None) -> int | None:
         """The size of that count window, or of the largest; None for a time window."""
         if self.window != "auto":
             return self.window if isinstance(self.window, int) else None
-        if number is None or number >= USUAL_WINDOW.bit_length():
+        if number is None or number // AUTO_REPEATS >= USUAL_WINDOW.bit_length():
             return USUAL_WINDOW
-        return min(FIRST_AUTO_WINDOW << number, USUAL_WINDOW)
+        return min(FIRST_AUTO_WINDOW << (number // AUTO_REPEATS), USUAL_WINDOW)
 
 
 class Columns(Options):

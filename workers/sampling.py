@@ -94,7 +94,7 @@ class Sampler:
     def _checked(self, sample: Table) -> Schema:
         pipeline = self._shift.pipeline
         try:
-            timed = pipeline.settings.window_nanoseconds is not None
+            timed = bool(pipeline.settings.timed_option)
             schema = choose_schema(sample, pipeline.columns, timed)
             resolve_rules(pipeline.settings.rule, schema.features)
             Dispatcher(pipeline.settings, schema.features)

@@ -108,7 +108,7 @@ class Source:
     def parse(self, number: int, messages: list[Message], schema: Schema) -> Iterator[Parsed]:
         offsets = np.array([message.offset for message in messages])
         arrivals = None
-        if self._shift.pipeline.settings.window_nanoseconds:
+        if self._shift.pipeline.settings.timed_option:
             stamps = np.array([message.timestamp for message in messages])
             arrivals = np.where(stamps < 0, time.time_ns(), np.minimum(stamps, 9 * 10**12) * 10**6)
         values = 0

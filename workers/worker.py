@@ -11,12 +11,13 @@ from typing import NamedTuple
 from stream_ballgrow.kafka.client.reading import Message
 from stream_ballgrow.kafka.client.writing import Outgoing
 from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
-from stream_ballgrow.kafka.state.parts import Joiner, Whole, split
-from stream_ballgrow.kafka.state.store import checkpoint_messages, reading_state
-from stream_ballgrow.model.model import Model
+from stream_ballgrow.kafka.state.parts import Joiner, split
+from stream_ballgrow.kafka.state.store import Store, checkpoint_messages, reading_state
+from stream_ballgrow.model.model import Clustered, Model
 from stream_ballgrow.results.alerts import resolve_rules
 from stream_ballgrow.roles.checkpoints import ShardCheckpoint
 from stream_ballgrow.roles.messages import ScoredBatch, Seal, ShardBatch
+from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.roles.worker import Reply, ShardProgress, Worker
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.codec import decode
@@ -85,10 +86,10 @@ class WorkerRole:
             # the one `lag` before that.
             needed = 2 * pipeline.settings.lag
             models, end = store.latest(self._broadcast, lambda found: len(found) >= needed)
-        if manifest.warm_start and manifest.warm_start.model:
-            self._share(manifest.warm_start.model)
-        for whole in models.values():
-            self._take_model(whole)
+            stored = [decode(whole.data, Model, Clustered) for whole in models.values()]
+        warm_start = (manifest.warm_start or CoordinatorState()).with_memory(pipeline.settings)
+        for model in [*warm_start.for_workers(), *self._with_scorers(stored, store)]:
+            self._share(model)
         self._joiner = Joiner(end)
         shift.check_kept(self._offsets())
         shift.reader.assign({self._broadcast: end, **self._offsets()})
@@ -116,10 +117,15 @@ class WorkerRole:
                     if topic != self._broadcast[0]:
                         self._shards[number].add(message)
                     elif whole := self._joiner.add(message):
-                        self._take_model(whole)
+                        self._share(decode(whole.data, Model))
 
-    def _take_model(self, whole: Whole) -> None:
-        self._share(decode(whole.data, Model))
+    def _with_scorers(self, models: list[Model | Clustered], store: Store) -> list[Model]:
+        """A model of format 1 has only clusters. It gets the scorer of the coordinator's memory."""
+        whole = [model for model in models if isinstance(model, Model)]
+        if len(whole) == len(models) or (saved := store.coordinator()) is None:
+            return whole
+        (newest,) = saved.state.with_memory(self._shift.pipeline.settings).for_workers()
+        return [m if isinstance(m, Model) else Model.of(m, newest.scorer) for m in models]
 
     def _share(self, model: Model) -> None:
         resolve_rules(self._shift.pipeline.settings.rule, model.features)

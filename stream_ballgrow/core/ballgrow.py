@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from stream_ballgrow.core.arrays import Ints, Points
+from stream_ballgrow.core.arrays import Floats, Ints, Points
 from stream_ballgrow.core.nearest import nearest
 
 ALPHA = 2
@@ -49,3 +49,31 @@ def augmented_summary_outliers(X: Points, k: int, t: int, rng: np.random.Generat
     if len(centers):
         sigma[covered] = centers[nearest(X[covered], X[centers])[0]]
     return sigma
+
+
+def weighted_summary(X: Points, weights: Floats, size: int, rng: np.random.Generator) -> Ints:
+    """Algorithm 1 on weighted points, for a summary of at most `size` of them (size >= 2).
+
+    Centres are drawn by weight. A round covers BETA of the points and not of their weight, so a
+    heavy region takes no more rounds than a light one with as many points.
+    """
+    sigma = np.arange(len(X))
+    X_i = np.arange(len(X))
+    rounds = math.ceil(math.log(max(4 * len(X) / size, 1)) / -math.log(1 - BETA))
+    draws, room = max(3 * size // (4 * max(rounds, 1)), 1), size
+    while len(X_i) > room:
+        S_i = np.unique(X_i[draw_by_weight(weights[X_i], draws, rng)])
+        closest, distance = nearest(X.take(X_i, axis=0), X[S_i])
+        rank = math.ceil(BETA * len(X_i)) - 1
+        rho_i = np.partition(distance, rank)[rank] if room > len(S_i) else np.inf
+        C_i = distance <= rho_i
+        sigma[X_i[C_i]] = S_i[closest[C_i]]
+        X_i, room = X_i[~C_i], room - len(S_i)
+    return sigma
+
+
+def draw_by_weight(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Rows, drawn with replacement at even steps through the running weight, in random order."""
+    running = np.cumsum(weights)
+    marks = (rng.permutation(count) + rng.random(count)) * (running[-1] / count)
+    return np.asarray(np.searchsorted(running, marks).clip(max=len(weights) - 1))

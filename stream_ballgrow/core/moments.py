@@ -43,17 +43,11 @@ class Moments:
         return Moments(between.weights, between.means, between.variances + within)
 
 
-@kernel
-def bounds(values: Floats) -> Floats:
-    """(2, features): the least and greatest of each. numpy is slow across short rows."""
-    found = np.empty((2, values.shape[1]))
-    low, high = found[0], found[1]
-    low[:], high[:] = np.inf, -np.inf
-    for i in range(len(values)):
-        for f in range(values.shape[1]):
-            x = values[i, f]
-            low[f], high[f] = x if x < low[f] else low[f], x if x > high[f] else high[f]
-    return found
+def quantile(values: Floats, weights: Floats, share: float) -> float:
+    """The least value that has `share` of the weight at or below it."""
+    order = np.argsort(values)
+    running = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(running, share * running[-1])]])
 
 
 @kernel

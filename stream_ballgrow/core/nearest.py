@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from stream_ballgrow.core.arrays import Ints, Points
+from stream_ballgrow.core.arrays import Floats, Ints, Points
 from stream_ballgrow.core.jit import kernel, summing_kernel
 
 LANES = 16
@@ -125,6 +125,38 @@ def _by_gaps(points: Points, centers: Points, bias: Points, labels: Ints, square
         _scan_gaps(block, centers, bias, best, label)
         for lane in range(count):
             labels[start + lane], squared[start + lane] = label[lane], best[lane]
+
+
+@kernel
+def product(points: Points, matrix: Floats) -> Points:
+    """`points @ matrix`. BLAS would round a row differently in batches of different sizes."""
+    narrow = np.ascontiguousarray(matrix).astype(np.float32)
+    out = np.zeros((len(points), narrow.shape[1]), np.float32)
+    for i in range(len(points)):
+        for f in range(len(narrow)):
+            x = points[i, f]
+            for j in range(narrow.shape[1]):
+                out[i, j] += x * narrow[f, j]
+    return out
+
+
+@kernel
+def mean_nearest(points: Points, groups: Points) -> Floats:
+    """For each point, the mean over g of `min_j |point - groups[g, j]|`.
+
+    Shapes: points (n, d), groups (g, k, d), where k is a multiple of GAP_GROUP.
+    """
+    block = np.zeros((points.shape[1], LANES), np.float32)
+    best, label = np.empty(LANES, np.float32), np.empty(LANES, np.int32)
+    bias, total = np.zeros(groups.shape[1], np.float32), np.zeros(len(points))
+    for start in range(0, len(points), LANES):
+        count = min(LANES, len(points) - start)
+        _transpose(points, start, count, block)
+        for g in range(len(groups)):
+            _scan_gaps(block, groups[g], bias, best, label)
+            for lane in range(count):
+                total[start + lane] += np.sqrt(best[lane])
+    return total / len(groups)
 
 
 @summing_kernel

@@ -8,7 +8,7 @@ from stream_ballgrow.kafka.state.topics import ROLES
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.publish import VERSION, iso_time
 from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint, LaneCheckpoint, ShardCheckpoint
-from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.state import CoordinatorState
 
 
 def pipeline_status(pipeline: Pipeline) -> dict[str, Any]:
@@ -28,7 +28,6 @@ def pipeline_status(pipeline: Pipeline) -> dict[str, Any]:
         n: offset for lane in lanes for n, offset in lane.offsets.items()
     }
     state = head.state if head else manifest.warm_start
-    model = state.model if state else None
     status: dict[str, Any] = {
         "version": VERSION,
         "name": pipeline.topics.name,
@@ -44,7 +43,7 @@ def pipeline_status(pipeline: Pipeline) -> dict[str, Any]:
         "modelled_records": head.state.records if head else 0,
         "model_window": head.state.model.window if head and head.state.model else None,
         "model_time": iso_time(int(head.model_time * 1e9)) if head else None,
-        "warm": bool(model and model.scorer.warm),
+        "warm": head.warm if head else bool(state and state.with_memory(settings).warm),
         "horizon_windows": len(head.horizon_names) if head else len(state.horizon) if state else 0,
         "open_incidents": len(state.incidents) if state else 0,
     }

@@ -12,7 +12,7 @@ from stream_ballgrow.kafka.status import pipeline_status
 from stream_ballgrow.monitor.board import HISTORY, KEPT, Board
 from stream_ballgrow.monitor.view import Heading, Scene, build_view, warming_up
 from stream_ballgrow.results.publish import Body, Published
-from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.state import CoordinatorState
 
 FRESH_SECONDS = 1.0
 STALL_SECONDS = 45

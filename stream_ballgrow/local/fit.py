@@ -30,7 +30,7 @@ from stream_ballgrow.settings import Columns, FitSettings, TextOptions, usable_c
 
 
 @dataclass(frozen=True)
-class Tally:
+class RankCounts:
     """What a rank knows of its records, beside the fit."""
 
     rejects: list[Reject]
@@ -61,28 +61,28 @@ def fit_files(
         fit = fit_shards(shards, loaded.schema.features, settings)
     labels = Labels(loaded.schema.label, columns.normal) if loaded.schema.label else None
 
-    def tally() -> Tally:
+    def counts() -> RankCounts:
         batches = loaded.batches.values()
         anomalies = sum(int(labels.truth(batch).sum()) for batch in batches) if labels else 0
         holes = sum(int(np.isnan(batch.values).sum()) for batch in batches)
-        return Tally(loaded.rejects, holes, anomalies, loaded.new_fields)
+        return RankCounts(loaded.rejects, holes, anomalies, loaded.new_fields)
 
     written: list[tuple[Board, Body, Path]] = []
 
-    def finish(tallies: list[Tally]) -> None:
+    def finish(ranks: list[RankCounts]) -> None:
         with Folder(path, output.scores) as folder:
-            board, totals = _write(folder, fit, tallies, labels)
+            board, totals = _write(folder, fit, ranks, labels)
             if output.scores:
                 folder.write(_distances(loaded, fit))
             _save_report(folder, board, fit, ", ".join(Path(name).name for name in inputs))
         written.append((board, totals, path))
 
-    link.exchange(tally, finish)
+    link.exchange(counts, finish)
     return written[0] if written else None
 
 
 def _write(
-    folder: Folder, fit: Fit, tallies: list[Tally], labels: Labels | None
+    folder: Folder, fit: Fit, ranks: list[RankCounts], labels: Labels | None
 ) -> tuple[Board, Body]:
     assert fit.summary is not None
     assert fit.outliers is not None
@@ -96,7 +96,7 @@ def _write(
         **{"sample_points": 0, "drift_score": 0.0},
     }
     rejects = sorted(
-        (r for tally in tallies for r in tally.rejects), key=lambda r: (r.partition, r.offset)
+        (r for counts in ranks for r in counts.rejects), key=lambda r: (r.partition, r.offset)
     )
     for published in (
         publish("models", [model]),
@@ -106,13 +106,13 @@ def _write(
         if published.count:
             folder.write(published)
             board.add(published)
-    board.counts.update(accepted=fit.records, missing_values=sum(t.missing_values for t in tallies))
+    board.counts.update(accepted=fit.records, missing_values=sum(t.missing_values for t in ranks))
     totals = {"version": VERSION, **board.totals(), "communicated_points": fit.communicated}
-    totals["new_fields"] = sorted(set[str]().union(*(tally.new_fields for tally in tallies)))
+    totals["new_fields"] = sorted(set[str]().union(*(counts.new_fields for counts in ranks)))
     if labels:
         hits, anomalies = (
             int(labels.truth(fit.outliers.records).sum()),
-            sum(t.anomalies for t in tallies),
+            sum(t.anomalies for t in ranks),
         )
         totals["backtest"] = {
             "anomalies": anomalies,

@@ -13,9 +13,10 @@ from stream_ballgrow.records.batch import place_order
 from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.results.alerts import resolve_rules
 from stream_ballgrow.results.publish import Published, publish_rejects
-from stream_ballgrow.roles.coordinator import Coordinator, CoordinatorState
+from stream_ballgrow.roles.coordinator import Coordinator
 from stream_ballgrow.roles.dispatcher import Dispatcher
 from stream_ballgrow.roles.messages import ScoredBatch, Seal, ShardBatch
+from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.roles.worker import Reply
 from stream_ballgrow.settings import Settings
 

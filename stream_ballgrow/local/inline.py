@@ -6,7 +6,7 @@ from itertools import chain
 from stream_ballgrow.local.hub import Emitted, Hub
 from stream_ballgrow.local.workers import Assignment, ToWorker, WorkerGroup
 from stream_ballgrow.records.extract import Parsed
-from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.settings import Settings
 
 
@@ -24,7 +24,7 @@ class Inline:
         self.hub = Hub(settings, features, emit, state)
         shards = tuple(range(settings.shards))
         self._workers = WorkerGroup(Assignment(settings, shards, state is not None, all_scores))
-        self._pump([state.model] if state and state.model else [])
+        self._pump(state.for_workers() if state else [])
 
     def feed(self, parsed: Parsed) -> None:
         self._pump(self.hub.feed(parsed))

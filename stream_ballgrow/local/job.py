@@ -4,7 +4,7 @@ import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 
@@ -40,12 +40,12 @@ class Job:
         self._quiet_since: float | None = None
         self._over = False
         self._windows_ahead = settings.lag + 1
-        model = hub.coordinator.state.model
+        models = hub.coordinator.state.for_workers()
         for worker in range(pool.size):
             shards = tuple(range(worker, settings.shards, pool.size))
-            assignment = Assignment(settings, shards, model is not None, all_scores)
+            assignment = Assignment(settings, shards, bool(models), all_scores)
             pool.send(worker, dump(assignment))
-        self._send([model] if model else [])
+        self._send(models)
 
     def run(
         self,
@@ -92,7 +92,7 @@ class Job:
                 self._send([model])
         return []
 
-    def _send(self, messages: list[ToWorker]) -> None:
+    def _send(self, messages: Sequence[ToWorker]) -> None:
         size = self._pool.size
         for worker in range(size if messages else 0):
             mine = [m for m in messages if isinstance(m, Model) or m.shard % size == worker]

@@ -12,7 +12,7 @@ import polars as pl
 from stream_ballgrow.local.hub import Emitted, Scores
 from stream_ballgrow.local.inline import Inline
 from stream_ballgrow.records.extract import Parsed
-from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.settings import Settings
 
 RATES = (0.0001, 0.001, 0.01, 0.05)
@@ -52,6 +52,8 @@ class RateTrials:
         self, settings: Settings, features: tuple[str, ...], state: CoordinatorState | None
     ) -> None:
         self.own = Trial(settings.alert_rate)
+        # Alerts do not depend on the clusters, so these runs fit as little as they can.
+        settings = settings.model_copy(update={"k": 1, "outliers": 0, "horizon": 1})
         self._others = {
             trial: Inline(
                 settings.model_copy(update={"alert_rate": trial.rate}),

@@ -69,7 +69,7 @@ class LocalRun:
         schema = self.inputs.schema
         if state:
             check_features(state, schema.features)
-            state = state.as_warm_start(self.settings.horizon)
+            state = state.as_warm_start(self.settings)
         self._hub = Hub(self.settings, schema.features, self._emit, state)
         self.board = Board()
         self._backtest = None
@@ -124,7 +124,7 @@ class LocalRun:
         figures = {"records": totals["accepted"]}
         figures |= {key: totals[key] for key in ("rejected", "windows", "alerts", "incidents")}
         heading = Heading(self._name, "finished" if self._over else "live", "", figures)
-        if not self._over and not (state.model and state.model.scorer.warm):
+        if not self._over and not state.warm:
             detail = warming_up(self._hub.dispatcher.state.unsealed, self.settings, state.window)
             heading = replace(heading, state="warming", detail=detail)
         return build_view(heading, self.board, Scene.of(state))

@@ -24,11 +24,10 @@ def complete(values: Floats, fallback: Floats | None, rng: np.random.Generator) 
         return values
     donors = values[np.lexsort((rng.random(len(values)), holes.sum(axis=1)))[:DONORS]]
     for f in np.flatnonzero(np.isnan(donors).any(axis=0)):
-        known, absent = values[~holes[:, f], f], np.isnan(donors[:, f])
-        if len(known):
-            donors[absent, f] = rng.choice(known, absent.sum())
-        else:
-            donors[absent, f] = 0.0 if fallback is None else fallback[f]
+        # One value for all. Random ones would split an event type by a field that it never has.
+        known = np.sort(values[~holes[:, f], f])
+        unseen = 0.0 if fallback is None else fallback[f]
+        donors[np.isnan(donors[:, f]), f] = known[len(known) // 2] if len(known) else unseen
     variation = Variation.of(donors)
     space = Space(variation.median, first_usable(variation.winsorised, 1.0))
     labels, _ = space.assign(values[gappy], donors)

@@ -1,4 +1,4 @@
-"""The model, and how it is fitted to the windows of a horizon."""
+"""The model, and how its clusters are fitted to the windows of a horizon."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +11,7 @@ from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.space import Space
 from stream_ballgrow.model.clusters import Clusters, fit_clusters
 from stream_ballgrow.model.scaling import Variation, fit_space
-from stream_ballgrow.model.scoring.normal import Sample
-from stream_ballgrow.model.scoring.scorer import Scorer, fit_scorer
+from stream_ballgrow.model.scoring.scorer import Scorer
 from stream_ballgrow.settings import Settings
 
 WINDOW_SAMPLE = 1024
@@ -26,21 +25,17 @@ class Summary:
     points: Moments
     """The weighted summary, in input units."""
     sample: Floats
-    """A uniform sample in random order. Summaries hide tails and noise, which scores need."""
+    """A uniform sample in random order. Scaling and drift need the tails that `points` hide."""
     totals: Moments
     """One group: the exact count, mean and variance."""
-    bounds: Floats
-    """(2, features): the least and greatest value."""
 
     @staticmethod
     def join(parts: Sequence["Summary"], sample: Floats) -> "Summary":
         totals = Moments.join([part.totals for part in parts])
-        bounds = np.array([part.bounds for part in parts])
         return Summary(
             Moments.join([part.points for part in parts]),
             sample,
             totals.merge(np.zeros(len(parts), np.int64), 1),
-            np.array([bounds[:, 0].min(axis=0), bounds[:, 1].max(axis=0)]),
         )
 
     @property
@@ -60,15 +55,21 @@ class Clustered:
 class Model(Clustered):
     scorer: Scorer
 
+    @staticmethod
+    def of(clustered: Clustered, scorer: Scorer) -> "Model":
+        return Model(
+            clustered.window, clustered.features, clustered.space, clustered.clusters, scorer
+        )
 
-def fit_model(
+
+def fit_horizon(
     window: int,
     features: tuple[str, ...],
     horizon: Sequence[Summary],
     settings: Settings,
-    previous: Model | None,
+    previous: Clustered | None,
     rng: np.random.Generator,
-) -> Model:
+) -> Clustered:
     samples = [past.sample[: -(-HORIZON_SAMPLE // len(horizon))] for past in horizon]
     whole = Summary.join(horizon, np.concatenate(samples))
     variation = Variation.of(whole.sample)
@@ -79,9 +80,4 @@ def fit_model(
     clusters = fit_clusters(
         whole.points, space, problem, previous.clusters if previous else None, rng
     )
-
-    low, high = whole.bounds
-    windows = np.repeat(np.arange(len(samples)), [len(part) for part in samples])
-    sample = Sample(whole.sample, windows, variation, np.where(low == high, low, np.nan))
-    scorer = fit_scorer(sample, settings, previous.scorer if previous else None, rng)
-    return Model(window, features, space, clusters, scorer)
+    return Clustered(window, features, space, clusters)

@@ -23,7 +23,7 @@ from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.records.rejects import Cause
 from stream_ballgrow.results.incidents import Incident
 from stream_ballgrow.results.publish import Published
-from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.state import CoordinatorState
 
 MOST_CLUSTERS = 50
 STUCK_SECONDS = 300
@@ -169,10 +169,10 @@ class Metrics:
         old, self._shown = self._shown, state
         if old:
             self._exceeded.inc(state.budget_exceeded - old.budget_exceeded)
-        if (model := state.model) is None:
+        if (model := state.model) is None or state.memory is None:
             return
         points = len(state.horizon[-1].points.weights)
-        scorer, clusters = model.scorer, model.clusters
+        scorer, clusters = state.memory.scorer, model.clusters
         values = model_time, scorer.warm, clusters.cost, points, state.drift.score, scorer.threshold
         for gauge, value in zip(self._model.values(), values, strict=True):
             gauge.set(value)

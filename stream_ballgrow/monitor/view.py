@@ -17,7 +17,7 @@ from stream_ballgrow.monitor.board import KEPT, Board
 from stream_ballgrow.monitor.projection import MOST_CENTERS, lay_out
 from stream_ballgrow.monitor.server import Response, Routes
 from stream_ballgrow.results.publish import VERSION, Body
-from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.settings import Settings
 
 State = Literal["warming", "live", "stalled", "finished"]

@@ -38,7 +38,7 @@ _ENOUGH = 10
 
 
 def choose_schema(table: Table, columns: Columns, timed: bool = False) -> Schema:
-    """`timed`: windows go by time, so a date that is unclear cannot just be passed over."""
+    """`timed`: times are needed, so a date that is unclear cannot just be passed over."""
     if not table.frame.height:
         fault = next(iter(table.faults.values()), None)
         raise InputError(

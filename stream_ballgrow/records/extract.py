@@ -34,7 +34,7 @@ class Parsed:
 def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = None) -> Parsed:
     """`places` has a row for each of the table's records.
 
-    So has `arrival`, which is given under time windows, and is the time if no column is.
+    So has `arrival`, which is given if times are needed, and is the time if no column is.
     """
     columns = dict(zip(table.frame.columns, table.frame.get_columns(), strict=True))
     positions = table.positions

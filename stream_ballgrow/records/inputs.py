@@ -39,7 +39,7 @@ class Inputs:
         text: TextOptions,
         stopped: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._paths, self._timed = paths, settings.window_nanoseconds is not None
+        self._paths, self._timed = paths, bool(settings.timed_option)
         self._open = partial(
             open_input, options=text, patience=patience_for(settings), stopped=stopped
         )
@@ -49,7 +49,7 @@ class Inputs:
             self.schema: Schema = choose_schema(self.first.sample, columns, self._timed)
             if self._timed and not self.schema.time and os.path.isfile(paths[0]):
                 raise InputError(
-                    f"--window {settings.window} needs each record's time. Pass --time COLUMN."
+                    f"{settings.timed_option} needs each record's time. Pass --time COLUMN."
                 )
 
     def __iter__(self) -> Iterator[Parsed | None]:

@@ -8,6 +8,7 @@ import numpy as np
 from stream_ballgrow.core.arrays import Floats, Ints
 from stream_ballgrow.errors import InputError, suggest
 from stream_ballgrow.model.model import Model
+from stream_ballgrow.model.scoring.scorer import combine
 from stream_ballgrow.records.batch import Batch, place_order
 from stream_ballgrow.results.jsonrows import Column, arrays, each, numbers, objects
 from stream_ballgrow.results.publish import Published, describe_records, publish_columns
@@ -41,6 +42,8 @@ class Alerts:
 
     batch: Batch
     model: Model
+    parts: Floats
+    """Each record's rarity and deviation."""
     scores: Floats
     rows: Ints
     expected: Floats
@@ -81,19 +84,20 @@ class Alerts:
 
 def find_alerts(batch: Batch, model: Model, settings: Settings) -> Alerts:
     scorer = model.scorer
-    values, scores = batch.values, scorer.score(batch.values)
+    values, parts = batch.values, scorer.parts(batch.values)
     if settings.rule:
         # A deviation that a rule excuses is treated as missing, and the record is judged again.
         values = values.copy()
-        gaps = values - scorer.explain(values)[0]
+        gaps = values - scorer.cells.explain(values)[0]
         for f, rule in resolve_rules(settings.rule, model.features):
             excused = (gaps[:, f] * rule.direction < 0) | (np.abs(gaps[:, f]) < rule.least)
             values[excused, f] = np.nan
-        scores = np.minimum(scores, scorer.score(values))
+        parts = np.minimum(parts, scorer.parts(values))
+    scores = combine(parts)
     rows = np.flatnonzero((scores > scorer.threshold) & scorer.warm)
     values = values[rows]
-    expected, shares = scorer.explain(values) if len(rows) else (values, values)
-    return Alerts(batch, model, scores, rows, expected, shares)
+    expected, shares = scorer.cells.explain(values) if len(rows) else (values, values)
+    return Alerts(batch, model, parts, scores, rows, expected, shares)
 
 
 @lru_cache(maxsize=8)

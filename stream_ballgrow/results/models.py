@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_ballgrow.model.drift.changes import Change
-from stream_ballgrow.model.model import Clustered, Model
+from stream_ballgrow.model.model import Clustered
 from stream_ballgrow.results.publish import Body
 
 
@@ -29,7 +29,7 @@ def describe_clusters(model: Clustered) -> Body:
     }
 
 
-def describe_change(change: Change, number: int, model: Model, previous: Model) -> Body:
+def describe_change(change: Change, number: int, model: Clustered, previous: Clustered) -> Body:
     """The event names the published cluster nearest to the regime that changed."""
     named = model if change.kind == "appeared" else previous
     center = change.after if change.kind == "appeared" else change.before

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.model.drift.tracker import Drift
+from stream_ballgrow.model.memory import Memory
 from stream_ballgrow.roles.dispatcher import LaneState
+from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.roles.worker import ShardProgress
 
 
@@ -41,7 +43,19 @@ class ShardCheckpoint:
 @dataclass(frozen=True)
 class CoordinatorCheckpoint:
     state: CoordinatorState
-    """Without its horizon, which is stored a window at a time so that each is written once."""
+    """Stored without its large parts: the horizon, and what `Learned` holds."""
     horizon_names: tuple[str, ...] = ()
+    """The horizon is stored a window at a time, so that each is written once."""
     offset: int = 0
     model_time: float = 0.0
+    warm: bool = False
+    learned: bool = False
+    """A `Learned` is stored beside it. Format 1 had none."""
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Written with each model. A checkpoint is also written after each window's second look."""
+
+    memory: Memory | None
+    drift: Drift

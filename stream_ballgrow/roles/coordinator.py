@@ -2,57 +2,26 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from statistics import median_low
 from typing import TypeVar
 
 import numpy as np
 
 from stream_ballgrow.errors import BallgrowError
-from stream_ballgrow.model.drift.tracker import Drift
-from stream_ballgrow.model.model import Clustered, Model, Summary, fit_model
-from stream_ballgrow.results.incidents import Incident, track_incidents
+from stream_ballgrow.model.memory import Lesson, Memory, learn
+from stream_ballgrow.model.model import Model, Summary, fit_horizon
+from stream_ballgrow.records.batch import NO_TIME
+from stream_ballgrow.results.incidents import track_incidents
 from stream_ballgrow.results.models import describe_change, describe_clusters
 from stream_ballgrow.results.outliers import merge_farthest, trimmed_points
 from stream_ballgrow.results.publish import Body, Published, iso_time, publish
 from stream_ballgrow.roles.messages import SecondLook, ShardSummary, WindowFacts
-from stream_ballgrow.settings import Settings
+from stream_ballgrow.roles.state import CoordinatorState, Unfinished
+from stream_ballgrow.roles.summarizing import learning_rng
+from stream_ballgrow.settings import Settings, parse_duration
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Unfinished:
-    """A window that has its model, and waits for its second looks."""
-
-    model: Clustered
-    records: int
-
-
-@dataclass(frozen=True)
-class CoordinatorState:
-    """Everything but the messages that are still waiting for their siblings."""
-
-    window: int = 0
-    """The next window to be fitted."""
-    model: Model | None = None
-    horizon: tuple[Summary, ...] = ()
-    drift: Drift = Drift()  # noqa: RUF009, frozen
-    incidents: tuple[Incident, ...] = ()
-    budget_exceeded: int = 0
-    """Windows with more alerts than the outlier budget."""
-    unfinished: tuple[Unfinished, ...] = ()
-    records: int = 0
-    """In all windows that have a model."""
-
-    @property
-    def finished(self) -> int:
-        """The number of windows whose results are all out."""
-        return self.window - len(self.unfinished)
-
-    def as_warm_start(self, horizon: int) -> "CoordinatorState":
-        """What was learned, placed just before window 0 of a new stream."""
-        model = replace(self.model, window=-1) if self.model else None
-        return CoordinatorState(0, model, self.horizon[-horizon:], self.drift)
 
 
 class Coordinator:
@@ -63,7 +32,7 @@ class Coordinator:
 
     def __init__(self, settings: Settings, state: CoordinatorState | None = None) -> None:
         self._settings = settings
-        self.state = state or CoordinatorState()
+        self.state = (state or CoordinatorState()).with_memory(settings)
         self._summaries: defaultdict[int, dict[int, ShardSummary]] = defaultdict(dict)
         self._looks: defaultdict[int, dict[int, SecondLook]] = defaultdict(dict)
 
@@ -117,15 +86,22 @@ class Coordinator:
         rng = np.random.default_rng([settings.seed, state.window, settings.shards])
         summary = Summary.join(parts, rng.permutation(np.concatenate([p.sample for p in parts])))
         horizon = (*state.horizon, summary)[-settings.horizon :]
-        model = fit_model(state.window, facts.features, horizon, settings, state.model, rng)
-        yield model
+        clustered = fit_horizon(state.window, facts.features, horizon, settings, state.model, rng)
+        memory, time = self._learn(summaries)
+        yield (model := Model.of(clustered, memory.scorer))
 
-        drift, changes = state.drift.observe(summary.sample, settings.k, rng)
-        clustered = Clustered(model.window, model.features, model.space, model.clusters)
+        samples = [
+            message.summary.sample if message.gappy_sample is None else message.gappy_sample
+            for message in summaries
+            if message.summary
+        ]
+        drift, changes = state.drift.observe(np.concatenate(samples))
         self.state = replace(
             state,
             window=state.window + 1,
-            model=model,
+            model=clustered,
+            memory=memory,
+            time=time,
             horizon=horizon,
             drift=drift,
             unfinished=(*state.unfinished, Unfinished(clustered, facts.records)),
@@ -151,6 +127,23 @@ class Coordinator:
             t = settings.budget(facts.records)
             candidates = [message.candidates for message in summaries if message.candidates]
             yield trimmed_points(candidates, model, t).publish(model)
+
+    def _learn(self, summaries: list[ShardSummary]) -> tuple[Memory, int]:
+        """The memory after this window, and the stream's time."""
+        state, settings, records = self.state, self._settings, summaries[0].facts.records
+        rng = learning_rng(settings, state.window, settings.shards)
+        lessons = [
+            message.lesson or Lesson.unscored(message.summary.sample, records, rng)
+            for message in summaries
+            if message.summary
+        ]
+        time = max(state.time, median_low(one.time for one in summaries if one.summary))
+        if isinstance(settings.memory, int):
+            age = records / settings.memory
+        else:
+            passed = 0 if state.time == NO_TIME else time - state.time
+            age = passed / 1e9 / parse_duration(settings.memory)
+        return learn(state.memory, lessons, records, age, settings.alert_rate, rng), time
 
     def _finish_window(self, looks: list[SecondLook]) -> list[Published]:
         state, window = self.state, self.state.finished

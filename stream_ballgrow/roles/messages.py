@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.model.memory import Lesson
 from stream_ballgrow.model.model import Summary
-from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.results.alerts import AlertGroup, Alerts
 from stream_ballgrow.results.outliers import Candidates
 from stream_ballgrow.results.publish import Published
@@ -74,6 +75,12 @@ class ShardSummary:
     """None if the shard got no record."""
     candidates: Candidates | None
     """With one round, the outliers are named from these."""
+    lesson: Lesson | None = None
+    """For the memory. None if the shard got no record, and in messages of format 1."""
+    gappy_sample: Floats | None = None
+    """For drift: the summary's sample with its missing values left in. None if it has none."""
+    time: int = NO_TIME
+    """The median of the records' times, which a few wrong ones cannot move."""
 
 
 @dataclass(frozen=True)

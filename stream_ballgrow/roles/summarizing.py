@@ -1,11 +1,13 @@
-"""The summary of one shard's records in one window."""
+"""What a worker sends of one shard's records in one window."""
 
 import math
 
 import numpy as np
 
-from stream_ballgrow.core.moments import Moments, bounds
+from stream_ballgrow.core.arrays import Floats
+from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.summary import SummaryPlan, summarize
+from stream_ballgrow.model.memory import Lesson
 from stream_ballgrow.model.missing import complete
 from stream_ballgrow.model.model import WINDOW_SAMPLE, Model, Summary
 from stream_ballgrow.model.scaling import Variation, fit_space
@@ -21,8 +23,12 @@ def summarize_shard(
     facts: WindowFacts,
     settings: Settings,
     previous: Model | None,
+    parts: Floats | None,
 ) -> ShardSummary:
-    """`key` is the window and the shard. With the seed, it decides every random draw."""
+    """`key` is the window and the shard. With the seed, it decides every random draw.
+
+    `parts` are those of the scores that `previous` gave. None if it could not alert.
+    """
     if batch is None:
         return ShardSummary(*key, facts, None, None)
     rng = np.random.default_rng([settings.seed, *key])
@@ -38,8 +44,24 @@ def summarize_shard(
     plan = SummaryPlan(settings.method, settings.k, budget, settings.objective)
     points, rows = summarize(values, space.points(values), plan, rng, fit)
     size = min(n, math.ceil(WINDOW_SAMPLE * n / facts.records))
-    sample = values[rng.choice(n, size, replace=False)]
-    summary = Summary(points, sample, totals, bounds(values))
+    drawn = rng.choice(n, size, replace=False)
+
+    rng = learning_rng(settings, *key)
+    if previous and parts is not None:
+        lesson = Lesson.of(batch.values, parts, previous.scorer, facts.records, rng)
+    else:
+        lesson = Lesson.unscored(batch.values, facts.records, rng)
     return ShardSummary(
-        *key, facts, summary, Candidates.of(points, rows, batch) if settings.rounds == 1 else None
+        *key,
+        facts,
+        Summary(points, values[drawn], totals),
+        Candidates.of(points, rows, batch) if settings.rounds == 1 else None,
+        lesson,
+        None if values is batch.values else batch.values[drawn],
+        int(np.partition(batch.times, n // 2)[n // 2]),
     )
+
+
+def learning_rng(settings: Settings, window: int, shard: int) -> np.random.Generator:
+    """The memory's own draws, so that no option of the clusters changes an alert."""
+    return np.random.default_rng([settings.seed, window, shard, 1])

@@ -4,14 +4,18 @@ Window w is scored and summarised with model w - lag. Its second look needs its 
 worker keeps it until that comes, and goes on with the next windows meanwhile.
 """
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
+import numpy as np
+
+from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.model.model import Model
-from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.records.batch import Batch, place_order
 from stream_ballgrow.results.alerts import Alerts, find_alerts, group_alerts
 from stream_ballgrow.results.outliers import farthest_records, list_length
 from stream_ballgrow.roles.dispatcher import LaneState
@@ -66,6 +70,11 @@ class _Window:
     def whole(self) -> Batch | None:
         return Batch.join(self.batches).in_order() if self.batches else None
 
+    def parts(self) -> Floats:
+        """Each record's rarity and deviation, in the order of `whole`."""
+        order = place_order(np.concatenate([batch.places for batch in self.batches]))
+        return np.hstack([scored.parts for scored in self.alerts])[:, order]
+
 
 class Worker:
     """Takes messages in any order, and ignores those that `progress` has already covered."""
@@ -115,10 +124,10 @@ class Worker:
             pass
         return [*self._summarise(), *self._finish()]
 
-    def score_arrivals(self) -> list[ScoredBatch]:
+    def score_arrivals(self, until: float = math.inf) -> list[ScoredBatch]:
         out = []
         for window in self._windows:
-            if (model := self._scoring_model(window.number)) is None:
+            if window.number > until or (model := self._scoring_model(window.number)) is None:
                 break
             out += self._score(window, model)
         return out
@@ -158,13 +167,20 @@ class Worker:
         self._windows.append(self._begin(window.number + bool(filled), tuple(slots)))
         return True
 
-    def _summarise(self) -> Iterator[ShardSummary]:
+    def _summarise(self) -> Iterator[ScoredBatch | ShardSummary]:
         for window in islice(self._windows, self._summarised - self._windows[0].number, None):
             earlier = self._earlier_model(window.number)
             if window.facts is None or (earlier is None and window.number > self._first_model):
                 return
+            parts = None
+            if earlier and earlier.scorer.warm and window.batches:
+                # The memory must know what alerted, so the window is scored first.
+                yield from self.score_arrivals(until=window.number)
+                if len(window.alerts) < len(window.batches):
+                    return  # Scores go out in order, and an older window waits for its own model.
+                parts = window.parts()
             key = window.number, self._shard
-            yield summarize_shard(window.whole, key, window.facts, self._settings, earlier)
+            yield summarize_shard(window.whole, key, window.facts, self._settings, earlier, parts)
             self._summarised += 1
 
     def _finish(self) -> Iterator[ScoredBatch | SecondLook]:

@@ -7,13 +7,18 @@ see `held_in`. Any change to the names or shapes here is a new format, and needs
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.space import Space
 from stream_ballgrow.model.clusters import Clusters
-from stream_ballgrow.model.drift.changes import Change, Reference
+from stream_ballgrow.model.drift.changes import Change
+from stream_ballgrow.model.drift.reference import Means, Reference
+from stream_ballgrow.model.drift.regimes import Regimes
 from stream_ballgrow.model.drift.tracker import Drift
+from stream_ballgrow.model.memory import Lesson, Memory
 from stream_ballgrow.model.model import Clustered, Model, Summary
-from stream_ballgrow.model.regimes import Regimes
-from stream_ballgrow.model.scoring.isolation import Anchors, Isolation
+from stream_ballgrow.model.scoring.cells import Cells
+from stream_ballgrow.model.scoring.rarity import Rarity
 from stream_ballgrow.model.scoring.scorer import Scorer
-from stream_ballgrow.model.warp import Warp
+from stream_ballgrow.model.scoring.threshold import Tally
+from stream_ballgrow.model.scoring.units import Units
+from stream_ballgrow.model.weighted import Weighted
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.alerts import AlertGroup
@@ -22,12 +27,13 @@ from stream_ballgrow.results.outliers import Candidates
 from stream_ballgrow.roles.checkpoints import (
     CoordinatorCheckpoint,
     LaneCheckpoint,
+    Learned,
     Manifest,
     ShardCheckpoint,
 )
-from stream_ballgrow.roles.coordinator import CoordinatorState, Unfinished
 from stream_ballgrow.roles.dispatcher import LaneState
 from stream_ballgrow.roles.messages import Seal, SecondLook, ShardBatch, ShardSummary, WindowFacts
+from stream_ballgrow.roles.state import CoordinatorState, Unfinished
 from stream_ballgrow.roles.worker import ShardProgress
 from stream_ballgrow.wire.shapes import (
     BOOL,
@@ -38,7 +44,6 @@ from stream_ballgrow.wire.shapes import (
     INTS,
     TEXT,
     Forms,
-    Shape,
     mapping,
     optional,
     sequence,
@@ -68,7 +73,7 @@ SCHEMA = form(
 # What is learned
 
 MOMENTS = form("moments", Moments, weights=FLOATS, means=FLOATS, variances=FLOATS)
-SUMMARY = form("summary", Summary, points=MOMENTS, sample=FLOATS, totals=MOMENTS, bounds=FLOATS)
+SUMMARY = form("summary", Summary, points=MOMENTS, sample=FLOATS, totals=MOMENTS)
 SPACE = form("space", Space, origin=FLOATS, scale=FLOATS, projection=optional(FLOATS))
 CLUSTERS = form(
     "clusters",
@@ -81,27 +86,40 @@ CLUSTERS = form(
     cost=FLOAT,
     next_id=INT,
 )
-WARP = form("warp", Warp, origin=FLOATS, knee=FLOATS, unit=FLOATS, long_run=FLOATS)
-ANCHORS = form("anchors", Anchors, means=FLOATS, variances=FLOATS)
-ISOLATION = form("isolation", Isolation, near=ANCHORS, far=ANCHORS, whitening=FLOATS)
-REGIMES = form("regimes", Regimes, means=FLOATS, deviations=FLOATS)
+UNITS = form("units", Units, space=SPACE, narrowest=FLOATS)
+CELLS = form("cells", Cells, centers=FLOATS, spreads=FLOATS, jumps=FLOATS)
+RARITY = form("rarity", Rarity, whiten=FLOATS, draws=FLOATS, usual=FLOAT)
 SCORER = form(
     "scorer",
     Scorer,
-    warp=WARP,
-    isolation=ISOLATION,
-    regimes=REGIMES,
-    constant=FLOATS,
-    regime_limit=FLOAT,
-    surprises=sequence(FLOAT),
+    units=UNITS,
+    rarity=RARITY,
+    cells=CELLS,
     threshold=FLOAT,
     warm=BOOL,
+)
+WEIGHTED = form("weighted", Weighted, values=FLOATS, weights=FLOATS, positions=FLOATS)
+TALLY = form("tally", Tally, bins=INTS, counts=FLOATS)
+LESSON = form("lesson", Lesson, quiet=WEIGHTED, doubtful=WEIGHTED, rarities=TALLY, deviations=TALLY)
+MEMORY = form(
+    "memory",
+    Memory,
+    known=WEIGHTED,
+    waiting=WEIGHTED,
+    rarities=TALLY,
+    deviations=TALLY,
+    scorer=SCORER,
+    seen=INT,
+    fitted=INT,
+    recent=TALLY,
 )
 CLUSTERED = form("clustered", Clustered, window=INT, features=NAMES, space=SPACE, clusters=CLUSTERS)
 MODEL = form(
     "model", Model, window=INT, features=NAMES, space=SPACE, clusters=CLUSTERS, scorer=SCORER
 )
-REFERENCE = form("drift_reference", Reference, regimes=REGIMES, reach=FLOAT, seen=MOMENTS)
+REGIMES = form("regimes", Regimes, centers=FLOATS, units=FLOATS, presence=FLOATS)
+MEANS = form("means", Means, counts=FLOATS, means=FLOATS, variances=FLOATS)
+REFERENCE = form("drift_reference", Reference, regimes=REGIMES, scores=MEANS, shares=MEANS)
 CHANGE = form(
     "change",
     Change,
@@ -114,16 +132,16 @@ CHANGE = form(
     share_after=FLOAT,
     spread_ratio=FLOAT,
 )
-AGED = Shape(
-    lambda pair: [pair[0], CHANGE.write(pair[1])], lambda tree: (tree[0], CHANGE.read(tree[1]))
-)
 DRIFT = form(
     "drift",
     Drift,
     reference=optional(REFERENCE),
-    absorbed=INT,
-    suspected=BOOL,
-    recent=sequence(AGED),
+    learned=optional(FLOATS),
+    pooled=optional(FLOATS),
+    earlier=sequence(FLOATS),
+    calm=INT,
+    last=optional(CHANGE),
+    age=INT,
     score=FLOAT,
 )
 ALERT_GROUP = form(
@@ -167,6 +185,9 @@ SHARD_SUMMARY = form(
     facts=WINDOW_FACTS,
     summary=optional(SUMMARY),
     candidates=optional(CANDIDATES),
+    lesson=optional(LESSON),
+    gappy_sample=optional(FLOATS),
+    time=INT,
 )
 SECOND_LOOK = form(
     "second_look",
@@ -215,8 +236,10 @@ COORDINATOR_STATE = form(
     "coordinator_state",
     CoordinatorState,
     window=INT,
-    model=optional(MODEL),
+    model=optional(CLUSTERED),
     horizon=sequence(SUMMARY),
+    memory=optional(MEMORY),
+    time=INT,
     drift=DRIFT,
     incidents=sequence(INCIDENT),
     budget_exceeded=INT,
@@ -230,7 +253,10 @@ COORDINATOR_CHECKPOINT = form(
     horizon_names=NAMES,
     offset=INT,
     model_time=FLOAT,
+    warm=BOOL,
+    learned=BOOL,
 )
+LEARNED = form("learned", Learned, memory=optional(MEMORY), drift=DRIFT)
 MANIFEST = form(
     "manifest",
     Manifest,

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.roles.coordinator import CoordinatorState
+from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.wire.codec import NewerFormat, decode
 from stream_ballgrow.wire.container import WireError
 

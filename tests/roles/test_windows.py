@@ -118,8 +118,8 @@ def test_a_quiet_spell_does_not_switch_alerts_off():
 
 @pytest.mark.parametrize("step", [None, 777])
 def test_auto_windows_double_up_to_the_default(step):
-    sizes = [model["records"] for model in detect(blobs(32_750), step, window="auto").models]
-    assert sizes == [100, 200, 400, 800, 1600, 3200, 6400, 10_000, 10_000, 50]
+    sizes = [model["records"] for model in detect(blobs(70_850), step, window="auto").models]
+    assert sizes == [*np.repeat([100, 200, 400, 800, 1600, 3200, 6400], 4), 10_000, 10_000, 50]
 
 
 def test_run_suggests_auto_windows_for_a_small_file_and_they_find_its_drift(tmp_path):

@@ -31,6 +31,8 @@ from tests.support.streams import THREE, blobs, offsets
 
 FIRST = GOLDEN / "1"
 VALUES = {path.stem: path.read_bytes() for path in sorted(FIRST.glob("*.bin"))}
+REFITTED = {("Model", "scorer"), ("Drift", "reference"), ("Drift", "recent"), ("Digest", "bounds")}
+"""What format 1 had worked out from the horizon for its own methods. The horizon itself is kept."""
 
 
 def opened(data):
@@ -40,6 +42,8 @@ def opened(data):
 def arrays(tree):
     if isinstance(tree, np.ndarray):
         return {tree.tobytes()}
+    if isinstance(tree, dict):
+        tree = {name: part for name, part in tree.items() if (tree["type"], name) not in REFITTED}
     parts = tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ()
     return set().union(*map(arrays, parts))
 

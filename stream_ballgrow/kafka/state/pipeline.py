@@ -100,11 +100,7 @@ def _draft(cluster: Cluster, topics: Topics, request: Request, creation: Creatio
         raise InputError(
             f"--source {source} is one of the pipeline's own topics. Choose another --name."
         )
-    warm = (
-        load_state(request.warm_start).as_warm_start(settings.horizon)
-        if request.warm_start
-        else None
-    )
+    warm = load_state(request.warm_start).as_warm_start(settings) if request.warm_start else None
     if not (count := cluster.partition_counts([source]).get(source)):
         raise NotYet(f"The source topic {source!r} does not exist yet.")
     offsets = cluster.offsets([(source, number) for number in range(count)], creation.start)

@@ -14,12 +14,12 @@ from stream_ballgrow.kafka.client.writing import Outgoing, Writer
 from stream_ballgrow.kafka.state.parts import Joiner, Whole, split
 from stream_ballgrow.kafka.state.topics import Topics
 from stream_ballgrow.model.model import Summary
-from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint
+from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint, Learned
 from stream_ballgrow.wire.codec import NewerFormat, decode
 from stream_ballgrow.wire.container import WireError
 
 T = TypeVar("T")
-CHECKPOINT = "checkpoint"
+CHECKPOINT, LEARNED = "checkpoint", "learned"
 
 
 @contextmanager
@@ -74,14 +74,16 @@ class Store:
             return decode(found[CHECKPOINT].data, kind) if CHECKPOINT in found else None, end
 
     def coordinator(self, newest_only: bool = False) -> CoordinatorCheckpoint | None:
-        """The last checkpoint, with its horizon put back, or just the newest window of it."""
+        """The last checkpoint, made whole again. `newest_only` reads one window of the horizon."""
 
-        def names(found: dict[str, Whole]) -> tuple[str, ...]:
-            stored = decode(found[CHECKPOINT].data, CoordinatorCheckpoint).horizon_names
-            return stored[-1:] if newest_only else stored
+        def horizon_names(head: CoordinatorCheckpoint) -> tuple[str, ...]:
+            return head.horizon_names[-1:] if newest_only else head.horizon_names
 
         def enough(found: dict[str, Whole]) -> bool:
-            return CHECKPOINT in found and all(name in found for name in names(found))
+            if CHECKPOINT not in found:
+                return False
+            head = decode(found[CHECKPOINT].data, CoordinatorCheckpoint)
+            return found.keys() >= {*horizon_names(head), *[LEARNED] * head.learned}
 
         with reading_state(self._topics["state"]):
             found, _ = self.latest((self._topics["state"], 0), enough)
@@ -90,13 +92,15 @@ class Store:
             if not enough(found):
                 raise WireError("a part of it is missing")
             head = decode(found[CHECKPOINT].data, CoordinatorCheckpoint)
-            horizon = tuple(decode(found[name].data, Summary) for name in names(found))
+            horizon = tuple(decode(found[name].data, Summary) for name in horizon_names(head))
+            learned = vars(decode(found[LEARNED].data, Learned)) if head.learned else {}
         # A checkpoint of format 1 had the size of its one unfinished window only in the horizon.
         unfinished = tuple(
             replace(window, records=window.records or horizon[-1].records)
             for window in head.state.unfinished
         )
-        return replace(head, state=replace(head.state, horizon=horizon, unfinished=unfinished))
+        state = replace(head.state, horizon=horizon, unfinished=unfinished, **learned)
+        return replace(head, state=state)
 
     def latest(
         self, partition: Partition, enough: Callable[[dict[str, Whole]], bool]

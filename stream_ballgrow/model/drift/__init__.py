@@ -1,1 +1,1 @@
-"""Lasting changes in the stream."""
+"""Drift: one event for each lasting change in the stream."""

@@ -1,1 +1,1 @@
-"""The anomaly score and its threshold."""
+"""The anomaly score and its threshold. docs/score.md explains them."""

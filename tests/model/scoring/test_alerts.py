@@ -136,11 +136,9 @@ def test_a_million_clean_log_normal_records_raise_at_most_1000_alerts():
 
 @pytest.mark.parametrize("rate", [0.05, 0.01, 0.001])
 def test_the_alert_rate_bounds_the_share_of_normal_records_and_is_not_far_above_it(rate):
-    # A run's windows share one sample's luck, so only the mean has a firm lower bound.
-    runs = [detect(mixture(100_000, 5, 3), alert_rate=rate, seed=seed) for seed in range(3)]
-    shares = [len(run.alerts) / 100_000 for run in runs]
-    assert max(shares) <= rate
-    assert np.mean(shares) > rate / 10
+    for seed in range(3):
+        run = detect(mixture(100_000, 5, 3), alert_rate=rate, seed=seed)
+        assert rate / 10 < len(run.alerts) / 100_000 <= rate
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,172 @@
+"""The memory: a weighted summary of the stream's long past, and how each window adds to it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stream_ballgrow.core.arrays import Floats, Mask
+from stream_ballgrow.core.moments import quantile
+from stream_ballgrow.model import constants as c
+from stream_ballgrow.model.missing import complete
+from stream_ballgrow.model.scoring.cells import Cells
+from stream_ballgrow.model.scoring.rarity import Rarity
+from stream_ballgrow.model.scoring.scorer import Scorer, combine
+from stream_ballgrow.model.scoring.threshold import Tally
+from stream_ballgrow.model.scoring.units import Units
+from stream_ballgrow.model.waiting import blips, have_lasted, stretch_length, thin_stretches
+from stream_ballgrow.model.weighted import Weighted
+
+NO_SCORES = Tally.of(np.ones(0))
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What one shard's part of a window has to teach. Positions count from the window's start."""
+
+    quiet: Weighted
+    doubtful: Weighted
+    """The records that alerted, or all of them if there was no model to score them."""
+    rarities: Tally = NO_SCORES
+    deviations: Tally = NO_SCORES
+
+    @staticmethod
+    def of(
+        values: Floats, parts: Floats, scorer: Scorer, records: int, rng: np.random.Generator
+    ) -> "Lesson":
+        """`values` are in stream order, and `records` counts the window over all shards."""
+        whole, alerted = Weighted.spread(values, records), combine(parts) > scorer.threshold
+        size = max(c.LESSON_POINTS * len(values) // records, c.STRETCH_POINTS)
+        alerts = max(size, len(values) * c.STRETCH_POINTS // c.STRETCH)
+        quiet = whole.take(~alerted).reduce(size, scorer.units, rng)
+        # Only records that lie within a cell say how rare a normal record can be.
+        tallies = Tally.of(parts[0, parts[1] <= 1]), Tally.of(parts[1])
+        return Lesson(quiet, whole.take(alerted).thin(alerts, rng), *tallies)
+
+    @staticmethod
+    def unscored(values: Floats, records: int, rng: np.random.Generator) -> "Lesson":
+        whole = Weighted.spread(values, records)
+        size = math.ceil(c.FIRST_RECORDS * len(values) / records)
+        return Lesson(whole.take(slice(0)), whole.thin(size, rng))
+
+
+@dataclass(frozen=True)
+class Memory:
+    known: Weighted
+    waiting: Weighted
+    """Recent alerts. They join `known` only if they last."""
+    rarities: Tally
+    deviations: Tally
+    scorer: Scorer
+    seen: int
+    """Records so far."""
+    fitted: int
+    """`seen` when the scorer was fitted."""
+    recent: Tally = NO_SCORES
+    """The deviations since then."""
+
+
+def learn(
+    memory: Memory | None,
+    lessons: Sequence[Lesson],
+    records: int,
+    age: float,
+    rate: float,
+    rng: np.random.Generator,
+) -> Memory:
+    """The memory after a window. `age` is the records or time that passed, over `--memory`."""
+    before = memory.seen if memory else 0
+    seen, doubtful = before + records, Weighted.join([lesson.doubtful for lesson in lessons])
+    doubtful = replace(doubtful, positions=doubtful.positions + before)
+    if memory is None or not memory.scorer.warm:
+        first = Weighted.join([memory.known, doubtful]) if memory else doubtful
+        return begin(first, seen, rate, rng)
+
+    memory = _fade(memory, age)
+    scorer, stretch, lasted = memory.scorer, stretch_length(seen), np.zeros(0, bool)
+    learned = [memory.known, *(lesson.quiet for lesson in lessons)]
+    waiting = memory.waiting.take(memory.waiting.positions > before - c.LOOK_BACK * stretch)
+    if len(doubtful):
+        # With a lag, this scorer may know a change that the worker's older one did not.
+        waiting = Weighted.join([waiting, doubtful])
+        still = combine(scorer.parts(waiting.values)) > scorer.threshold
+        learned.append(waiting.take(~still))
+        waiting = thin_stretches(waiting.take(still), stretch, rng)
+        lasted = have_lasted(waiting, scorer.cells, scorer.units, stretch, c.LOOK_BACK)
+        learned.append(waiting.take(lasted))
+        waiting = waiting.take(~lasted)
+    rarities = Tally.join([memory.rarities, *(lesson.rarities for lesson in lessons)])
+    recent = Tally.join([memory.recent, *(lesson.deviations for lesson in lessons)])
+    known, deviations = Weighted.join(learned), memory.deviations
+    if not lasted.any() and seen - memory.fitted < min(c.REFIT_SHARE * seen, c.REFIT_RECORDS):
+        return Memory(known, waiting, rarities, deviations, scorer, seen, memory.fitted, recent)
+    known = known.reduce(c.MEMORY_POINTS, scorer.units, rng)
+    deviations = deviations.absorb(recent, rate / 2)
+    scorer = _fit(known, blips(waiting, stretch), rarities, deviations, rate, rng)
+    return Memory(known, waiting, rarities, deviations, scorer, seen, seen)
+
+
+def begin(first: Weighted, seen: int, rate: float, rng: np.random.Generator) -> Memory:
+    """A memory from records that nothing has scored: start with their core, and grow it."""
+    normal: Mask = np.ones(len(first), bool)
+    values, tally = complete(first.values, None, rng), NO_SCORES
+    units = Units.of(values, first.capped, rng)
+    if seen >= c.WARM_UP_RECORDS:
+        normal, deviations = first.core(units), np.empty(len(first))
+        for turn in range(c.FIRST_ROUNDS):
+            # Each half is measured by cells of the other, since a record's own cell flatters it.
+            half = np.zeros(len(first), bool)
+            half[rng.permutation(np.flatnonzero(normal))[::2]] = True
+            for side in (half, ~half):
+                cells = Cells.fit(values[normal & side], first.capped[normal & side], units, rng)
+                deviations[~side] = cells.nearest(first.values[~side])[1]
+            tally = Tally.of(deviations[normal])
+            # The core may still hold strays, so the first round trims it and does not grow it.
+            edge = tally.limit(c.FIRST_SHARE) if turn else np.quantile(deviations, c.CORE)
+            normal = deviations <= edge
+            normal[~normal] = have_lasted(
+                first.take(~normal), cells, units, seen / c.YOUNG, c.YOUNG
+            )
+    known = first.take(normal).reduce(c.MEMORY_POINTS, units, rng)
+    scorer = _fit(known, known.take(slice(0)), NO_SCORES, tally, rate, rng)
+    return Memory(known, first.take(~normal), NO_SCORES, tally, scorer, seen, seen)
+
+
+def _fade(memory: Memory, age: float) -> Memory:
+    """Nothing fades below MEMORY_POINTS of weight in all, so a long silence evicts nothing."""
+
+    def faded(weights: Floats) -> Floats:
+        return weights * max(math.exp(-age), c.MEMORY_POINTS / max(weights.sum(), c.MEMORY_POINTS))
+
+    known = replace(memory.known, weights=faded(memory.known.weights))
+    return replace(
+        memory,
+        known=known.take(known.weights >= c.FORGOTTEN),
+        rarities=Tally(memory.rarities.bins, faded(memory.rarities.counts)),
+        deviations=Tally(memory.deviations.bins, faded(memory.deviations.counts)),
+    )
+
+
+def _fit(
+    known: Weighted,
+    strays: Weighted,
+    rarities: Tally,
+    deviations: Tally,
+    rate: float,
+    rng: np.random.Generator,
+) -> Scorer:
+    """Each part of the score has a limit that half of the alert rate may pass."""
+    values, weights = complete(known.values, None, rng), known.capped
+    # Blips count towards the units, or a count that began with zeros could never step.
+    both = Weighted.join([replace(known, values=values, weights=weights), strays])
+    units = Units.of(complete(both.values, None, rng), both.weights, rng)
+    rarity = Rarity.fit(units.points(values), weights, rng)
+    scorer = Scorer(units, rarity, Cells.fit(values, weights, units, rng))
+    if not len(deviations.bins):
+        return scorer
+    # A new fit can find a whole regime rarer than the fits before it did.
+    rarest = quantile(scorer.parts(known.values)[0], known.weights, 1 - rate / 2)
+    rarest = max(rarest, rarities.passed_by(rate / 2)) if len(rarities.bins) else rarest
+    threshold = combine(np.array([rarest, deviations.limit(rate / 2)]))
+    return replace(scorer, threshold=float(threshold), warm=True)

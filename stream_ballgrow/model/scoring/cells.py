@@ -1,0 +1,89 @@
+"""Deviation: how far a record lies from the nearest cell of the memory, in that cell's spreads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_ballgrow.core.arrays import Floats, Ints, Mask
+from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.kmeans import Effort, Problem, kmeans_minus_minus
+from stream_ballgrow.core.moments import Moments, quantile
+from stream_ballgrow.core.nearest import nearest
+from stream_ballgrow.core.space import FLOAT64_REACH, VALUE_REACH
+from stream_ballgrow.model import constants as c
+from stream_ballgrow.model.scoring.units import Units
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A feature's gap to a cell is `|value - center| / spread`, plus its jump if they differ."""
+
+    centers: Floats
+    spreads: Floats
+    """Standard deviations, all widened until USUAL of the memory has a deviation under 1."""
+    jumps: Floats
+    """0, except for a constant feature: it has no spread of its own, so any change must count."""
+
+    @staticmethod
+    def fit(values: Floats, weights: Floats, units: Units, rng: np.random.Generator) -> "Cells":
+        points, k = units.points(values), np.clip(weights.sum() / c.CELL_RECORDS**2, 2, c.CELLS)
+        # Roots of the weights, so that a small regime gets a piece beside a large one.
+        fit = kmeans_minus_minus(points, np.sqrt(weights), Problem(int(k), 0), Effort(1, 3), rng)
+        mass = np.bincount(fit.labels, weights, len(fit.centers))
+        labels = nearest(points, fit.centers[mass >= min(c.CELL_RECORDS, mass.max())])[0]
+        labels = np.unique(labels, return_inverse=True)[1]
+        pieces = Moments.of(values, labels, int(labels.max()) + 1, weights)
+        members = _touching(pieces, units)
+        cell, piece = np.nonzero(members)
+        cells = pieces.take(piece).merge(cell, len(members))
+
+        counts = cells.weights**2 / (members @ np.bincount(labels, weights**2))
+        pooled = np.average(cells.variances, axis=0, weights=cells.weights)
+        widths = (cells.variances / np.maximum(pooled, 1e-300)).mean(axis=1)
+        spreads = np.sqrt(cells.variances + np.outer(c.BORROWED * widths / counts, pooled))
+        constant = units.narrowest == 0
+        spreads = np.where(constant, 1.0, np.maximum(spreads, units.narrowest))
+        own = Cells(cells.means, spreads, constant * c.BROKEN).nearest(values)[1]
+        usual = max(quantile(own, weights, c.USUAL), 1 + np.sqrt(np.count_nonzero(~constant)))
+        return Cells(cells.means, usual * spreads, constant * c.BROKEN)
+
+    def nearest(self, values: Floats) -> tuple[Ints, Floats]:
+        """Each record's nearest cell, and the root of its squared gaps to it. NaN has no gap."""
+        return _nearest(values, self.centers.T.copy(), 1 / self.spreads.T.copy(), self.jumps)
+
+    def explain(self, values: Floats) -> tuple[Floats, Floats]:
+        """The nearest cell's centre, and each feature's signed share of the squared gaps."""
+        labels = self.nearest(values)[0]
+        with np.errstate(over="ignore"):
+            gaps = np.nan_to_num((values - self.centers[labels]) / self.spreads[labels])
+        squares = (np.abs(gaps) + self.jumps * (gaps != 0)).clip(max=FLOAT64_REACH) ** 2
+        total = np.maximum(squares.sum(axis=1, keepdims=True), 1e-300)
+        return self.centers[labels], np.copysign(squares / total, gaps)
+
+
+def _touching(pieces: Moments, units: Units) -> Mask:
+    """(cells, pieces): a cell is a piece and those that touch it. Alone, a piece is too narrow."""
+    inverse = np.maximum(np.sqrt(pieces.variances), units.narrowest.clip(1 / VALUE_REACH)) ** -0.5
+    gaps = np.abs(pieces.means[:, None] - pieces.means) * inverse[:, None] * inverse
+    touching = (gaps.clip(max=c.TOUCH) ** 2).sum(axis=2) < c.TOUCH**2
+    return np.array(list({row.tobytes(): row for row in touching}.values()))
+
+
+@kernel
+def _nearest(
+    values: Floats, centers: Floats, inverse: Floats, jumps: Floats
+) -> tuple[Ints, Floats]:
+    """`centers` and `inverse` are (features, cells), so that the loop over cells vectorises."""
+    labels, deviations = np.empty(len(values), np.int64), np.empty(len(values))
+    totals = np.empty(centers.shape[1])
+    for i in range(len(values)):
+        totals[:] = 0
+        for f in range(values.shape[1]):
+            x, jump = values[i, f], jumps[f]
+            if x == x and not (jump and x == centers[f, 0]):
+                for j in range(len(totals)):
+                    gap = min(abs(x - centers[f, j]) * inverse[f, j] + jump, FLOAT64_REACH)
+                    totals[j] += gap * gap
+        labels[i] = totals.argmin()
+        deviations[i] = np.sqrt(totals[labels[i]])
+    return labels, deviations

@@ -1,0 +1,47 @@
+"""Rarity: how far a record lies from the weight of the memory as a whole."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_ballgrow.core.arrays import Floats, Points
+from stream_ballgrow.core.ballgrow import draw_by_weight
+from stream_ballgrow.core.moments import quantile
+from stream_ballgrow.core.nearest import mean_nearest, product
+from stream_ballgrow.model import constants as c
+
+
+@dataclass(frozen=True)
+class Rarity:
+    """The mean distance to the nearest of a few draws: as they are, and without correlations."""
+
+    whiten: Floats
+    draws: Floats
+    """(2 views, REPEATS, DRAWS, features)"""
+    usual: float
+    """The mean distance of the memory's own core."""
+
+    @staticmethod
+    def fit(points: Points, weights: Floats, rng: np.random.Generator) -> "Rarity":
+        core = weights
+        for _ in range(2):  # The second pass leaves out what lay farthest in the first.
+            centered = points - core @ points / core.sum()
+            variances, axes = np.linalg.eigh((centered.T * core) @ centered / core.sum())
+            whiten = axes / np.sqrt(variances.clip(0) + c.RIDGE * max(variances.mean(), 1e-6))
+            reach = ((centered @ whiten) ** 2).sum(axis=1)
+            core = weights * (reach <= quantile(reach, weights, c.CORE))
+        views = points, product(points, whiten)
+        drawn = [view[draw_by_weight(core, c.REPEATS * c.DRAWS, rng)] for view in views]
+        draws = np.array(drawn, np.float64).reshape(2, c.REPEATS, c.DRAWS, -1)
+        usual = np.average(_distance(views, draws), weights=core)
+        return Rarity(whiten, draws, max(float(usual), c.NARROWEST))
+
+    def of(self, points: Points) -> Floats:
+        """From 1 to 2. It levels off, so that a small regime that is known does not alert."""
+        distance = _distance((points, product(points, self.whiten)), self.draws) / self.usual
+        return 1 + distance / (distance + c.HALF_RARE)
+
+
+def _distance(views: tuple[Points, Points], draws: Floats) -> Floats:
+    plain, whitened = map(mean_nearest, views, draws.astype(np.float32))
+    return np.sqrt(plain * whitened)

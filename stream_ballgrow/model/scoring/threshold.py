@@ -1,0 +1,68 @@
+"""Counts of the scores that past records got, and the limits that they give for an alert rate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.core.moments import quantile
+from stream_ballgrow.model import constants as c
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A histogram on a log scale, in rising order. Empty bins are left out."""
+
+    bins: Ints
+    counts: Floats
+
+    @staticmethod
+    def of(scores: Floats) -> "Tally":
+        """Scores under a quarter share one bin: they are far below any limit."""
+        bins = np.ceil(np.log2(scores.clip(0.25)) * c.BINS_PER_DOUBLING).astype(np.int64)
+        bins, counts = np.unique(bins, return_counts=True)
+        return Tally(bins, counts.astype(np.float64))
+
+    @staticmethod
+    def join(parts: Sequence["Tally"]) -> "Tally":
+        bins, which = np.unique(np.concatenate([part.bins for part in parts]), return_inverse=True)
+        counts = np.bincount(which, np.concatenate([part.counts for part in parts]))
+        return Tally(bins, counts.astype(np.float64))
+
+    @property
+    def scores(self) -> Floats:
+        """Each bin's upper edge."""
+        return np.exp2(self.bins / c.BINS_PER_DOUBLING)
+
+    def passed_by(self, share: float) -> float:
+        return quantile(self.scores, self.counts, 1 - share)
+
+    def limit(self, share: float) -> float:
+        """The deviation that `share` of normal records pass, if the tail goes on as a power law.
+
+        The power comes from the ratio of two quantiles, so a few anomalies cannot move it.
+        """
+        tail = self._tail(share)
+        start, quarter = self.passed_by(tail), self.passed_by(tail / 4)
+        power = min(np.log2(quarter / start) / 2, c.HEAVIEST_TAIL)
+        power += c.LUCK / np.sqrt(self.counts.sum())
+        return max(float(quarter * (tail / 4 / share) ** power), 1)
+
+    def absorb(self, new: "Tally", share: float) -> "Tally":
+        """Add new deviations. Those past the limit count only as far as others lead up to them."""
+        tail, limit, scores = self._tail(share), self.limit(share), new.scores
+        near = new.counts[(scores > limit / c.GAP) & (scores <= limit)].sum()
+        due = tail * new.counts.sum()
+        new = new._at_most(near, above=limit)._at_most(c.CROWDED * due, above=self.passed_by(tail))
+        return Tally.join([self, new])
+
+    def _at_most(self, most: float, above: float) -> "Tally":
+        """With the counts above a score scaled down, if they add up to more than `most`."""
+        high = self.scores > above
+        counts = np.where(high, min(most / max(self.counts[high].sum(), 1), 1), 1) * self.counts
+        return Tally(self.bins[counts > 0], counts[counts > 0])
+
+    def _tail(self, share: float) -> float:
+        enough = min(c.TAIL_RECORDS / float(self.counts.sum()), 1 - c.CORE)
+        return min(max(enough, c.TAIL, 4 * share), 1)

@@ -1,0 +1,78 @@
+"""Records that stand for others, and the two ways to make them fewer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stream_ballgrow.core.arrays import Floats, Ints, Mask
+from stream_ballgrow.core.ballgrow import weighted_summary
+from stream_ballgrow.core.nearest import mean_nearest
+from stream_ballgrow.core.space import VALUE_REACH
+from stream_ballgrow.model import constants as c
+from stream_ballgrow.model.scoring.units import Units
+
+
+@dataclass(frozen=True)
+class Weighted:
+    values: Floats
+    """In input units. Missing values stay NaN."""
+    weights: Floats
+    positions: Floats
+    """How many records came before each one."""
+
+    @staticmethod
+    def spread(values: Floats, records: int, weight: float = 1.0) -> "Weighted":
+        """At even positions among `records`."""
+        positions = (np.arange(len(values)) + 0.5) * (records / len(values))
+        clipped = values.clip(-VALUE_REACH, VALUE_REACH)
+        return Weighted(clipped, np.full(len(values), weight), positions)
+
+    @staticmethod
+    def join(parts: Sequence["Weighted"]) -> "Weighted":
+        columns = zip(*((p.values, p.weights, p.positions) for p in parts), strict=True)
+        return Weighted(*map(np.concatenate, columns))
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @property
+    def capped(self) -> Floats:
+        """The weights, with the heaviest lowered until none is over FULL times their mean."""
+        ordered = np.sort(self.weights)
+        totals = np.cumsum(ordered) + ordered * np.arange(len(self))[::-1]
+        return np.minimum(self.weights, ordered[ordered <= c.FULL * totals / len(self)][-1])
+
+    def take(self, rows: Ints | Mask | slice) -> "Weighted":
+        return Weighted(self.values[rows], self.weights[rows], self.positions[rows])
+
+    def reduce(self, size: int, units: Units, rng: np.random.Generator) -> "Weighted":
+        """At most `size` points, by ball-grow: dense parts are folded, and sparse points stay."""
+        if len(self) <= size:
+            return self
+        # Heavy points sit out. They would always be drawn, and in time gather all the weight.
+        heavy = self.weights > c.FULL * self.weights.sum() / size
+        light = self.take(~heavy)
+        points = units.points(light.values)
+        sigma = weighted_summary(points, light.weights, size - int(heavy.sum()), rng)
+        return Weighted.join([self.take(heavy), light._fold(sigma)])
+
+    def thin(self, size: int, rng: np.random.Generator) -> "Weighted":
+        """At most `size` points, one from each run of rows. Unlike `reduce`, it keeps when."""
+        if len(self) <= size:
+            return self
+        runs = np.arange(len(self)) * size // len(self)
+        starts = np.searchsorted(runs, np.arange(size + 1))
+        return self._fold(rng.integers(starts[:-1], starts[1:])[runs])
+
+    def core(self, units: Units) -> Mask:
+        """The CORE of the points that have the closest company at all times: no burst or stray."""
+        points = units.points(self.values)
+        rows = np.linspace(0, len(self) - 1, c.SLICES * c.SLICE_POINTS).astype(np.int64)
+        slices = points[np.argsort(self.positions, kind="stable")[rows]]
+        reach = mean_nearest(points, slices.reshape(c.SLICES, c.SLICE_POINTS, -1))
+        return reach <= np.quantile(reach, c.CORE)
+
+    def _fold(self, sigma: Ints) -> "Weighted":
+        weights = np.bincount(sigma, self.weights, len(self)).astype(np.float64)
+        return Weighted(self.values, weights, self.positions).take(weights > 0)
