@@ -19,6 +19,8 @@ from stream_ballgrow.errors import BallgrowError
 from stream_ballgrow.local.pipe import Pipe
 
 _FAILED = b"FAILED"
+WORKER_NICENESS = 5
+"""Every worker waits for the parent's fits, so the parent goes first where cores are few."""
 
 
 class Pool:
@@ -85,6 +87,7 @@ class Pool:
 def _work(end: socket.socket) -> None:
     pipe = Pipe(end)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # The parent ends its workers, or its pipe does.
+    os.nice(WORKER_NICENESS)
     os.environ["POLARS_MAX_THREADS"] = "1"
     try:
         from stream_ballgrow.local.workers import serve_pipe

@@ -41,7 +41,7 @@ class Weighted:
         """The weights, with the heaviest lowered until none is over FULL times their mean."""
         ordered = np.sort(self.weights)
         totals = np.cumsum(ordered) + ordered * np.arange(len(self))[::-1]
-        return np.minimum(self.weights, ordered[ordered <= c.FULL * totals / len(self)][-1])
+        return self.weights.clip(max=ordered[ordered <= c.FULL * totals / len(self)][-1])
 
     def take(self, rows: Ints | Mask | slice) -> "Weighted":
         return Weighted(self.values[rows], self.weights[rows], self.positions[rows])

@@ -1,0 +1,131 @@
+"""Takes out each part of the score in turn. docs/score.md gives the method."""
+
+import multiprocessing
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+from sklearn.metrics import average_precision_score, roc_auc_score
+from threadpoolctl import threadpool_limits
+
+from benchmarks.data import labelled_streams, parser_with_data
+from benchmarks.tables import print_table
+from stream_ballgrow.core.nearest import mean_nearest
+from stream_ballgrow.model import constants, memory
+from stream_ballgrow.model.scoring import rarity
+from stream_ballgrow.model.scoring.scorer import combine
+from stream_ballgrow.model.scoring.units import Units
+from stream_ballgrow.model.weighted import Weighted
+from stream_ballgrow.settings import Settings
+
+
+def _with(**values):
+    return patch.multiple(constants, **values)
+
+
+def _one_view(view):
+    def distance(views, draws):
+        return mean_nearest(views[view], draws[view].astype(np.float32))
+
+    return patch.object(rarity, "_distance", distance)
+
+
+def _uniform_sample(self, size, _, rng):
+    return self.take(rng.permutation(len(self))).thin(size, rng)
+
+
+WITHOUT = {
+    "nothing": lambda: _with(CORE=constants.CORE),
+    "rarity": lambda: _with(HALF_RARE=1e30),
+    "deviation": lambda: _with(STEP=1e30, RAREST_STEP=0, BROKEN=0),
+    "the plain view": lambda: _one_view(1),
+    "the whitened view": lambda: _one_view(0),
+    "shortened tails": lambda: patch.object(Units, "points", lambda u, x: u.space.points(x)),
+    "the soft maximum": lambda: _with(SHARPNESS=1000),
+    "joining pieces": lambda: _with(TOUCH=1e-9),
+    "borrowed variance": lambda: _with(BORROWED=0),
+    "the step floor": lambda: _with(STEP=0),
+    "the exception for rare steps": lambda: _with(RAREST_STEP=0),
+    "blips in the units": lambda: patch.object(memory, "blips", lambda x, _: x.take(slice(0))),
+    "the jump of a constant": lambda: _with(BROKEN=1e-9),
+    "ball-grow (a uniform sample)": lambda: patch.object(Weighted, "reduce", _uniform_sample),
+    "the cap on weights": lambda: patch.object(Weighted, "capped", property(lambda x: x.weights)),
+    "waiting": lambda: _with(LASTING=1),
+    "the allowance for luck": lambda: _with(LUCK=0),
+    "the cap on the tail's power": lambda: _with(HEAVIEST_TAIL=np.inf),
+    "the gap above the limit": lambda: _with(GAP=1e30),
+    "the cap on an episode's scores": lambda: _with(CROWDED=1e30),
+}
+
+
+def replay(values, window, seed):
+    """Each record's score and alert, by the roles' own steps but with no clusters."""
+    settings, rng = Settings(window=window), np.random.default_rng(seed)
+    learned, scorers, scores, alerts = None, [], [], []
+    for number, part in enumerate(np.split(values, range(window, len(values), window))):
+        n = len(part)
+        shards = [slice(shard, None, settings.shards) for shard in range(min(settings.shards, n))]
+        if scorers:
+            scorer = scorers[max(number - settings.lag, 0)]
+            parts = scorer.parts(part)
+            lessons = [memory.Lesson.of(part[s], parts[:, s], scorer, n, rng) for s in shards]
+        else:
+            lessons = [memory.Lesson.unscored(part[s], n, rng) for s in shards]
+        learned = memory.learn(learned, lessons, n, n / settings.memory, settings.alert_rate, rng)
+        if not scorers:
+            scorer, parts = learned.scorer, learned.scorer.parts(part)
+        scorers.append(learned.scorer)
+        scores.append(combine(parts))
+        alerts.append(scores[-1] > scorer.threshold)
+    return np.concatenate(scores), np.concatenate(alerts)
+
+
+def invented(seed, n=30_000):
+    """Streams in which all is normal but the marked records."""
+    rng, at = np.random.default_rng(seed), np.arange(n)
+    regimes = rng.uniform(-40, 40, (5, 10))[rng.integers(5, size=n)] + rng.normal(size=(n, 10))
+    way, planted = rng.normal(size=(n, 10)), rng.random(n) < 0.01
+    way *= 15 / np.linalg.norm(way, axis=1, keepdims=True)
+    yield regimes + way * planted[:, None], planted
+    outage = (at > 5000) & (at % 4000 < 100)
+    yield (rng.normal(50, 5, n) + 800 * outage).round()[:, None], outage
+    yield np.column_stack([rng.normal(size=n), 1 - outage]), outage
+    errors = (rng.random(n) < 1 / 300) * (at > 1500)
+    yield np.column_stack([rng.normal(size=n), errors + 40 * (at == n - 1)]), at == n - 1
+    yield rng.lognormal(size=(n, 3)), at < 0
+
+
+def measure(name, folder, seeds):
+    groups, marked = {"ADBench": [], "SMD": [], "KDD": []}, []
+    with WITHOUT[name](), threadpool_limits(1):
+        for stream in labelled_streams(folder):
+            later = slice(stream.window, None)
+            truth, ordinary = stream.truth[later], stream.ordinary[later]
+            for seed in range(seeds):
+                scores, alerts = (x[later] for x in replay(stream.values, stream.window, seed))
+                ranks = roc_auc_score(truth, scores), average_precision_score(truth, scores)
+                groups[stream.group].append((*ranks, alerts[truth].mean(), alerts[ordinary].mean()))
+        for seed in range(seeds):
+            marked += [(replay(x, 1000, seed)[1], truth) for x, truth in invented(seed)]
+    means = {group: np.mean(rows, axis=0) for group, rows in groups.items()}
+    alerts, truth = map(np.concatenate, zip(*marked, strict=True))
+    return [
+        name,
+        *("{:.3f} / {:.3f}".format(*figures) for figures in means.values()),
+        "{2:.0%} / {3:.2%}".format(*means["KDD"]),
+        f"{alerts[truth].mean():.0%} / {alerts[~truth].sum() / seeds:.0f}",
+    ]
+
+
+def main():
+    parser = parser_with_data(__doc__)
+    parser.add_argument("--seeds", type=int, default=3)
+    arguments = parser.parse_args()
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        rows = pool.map(partial(measure, folder=arguments.data, seeds=arguments.seeds), WITHOUT, 1)
+    heads = "ADBench", "SMD", "KDD", "KDD: recall / normal", "invented: recall / false alerts"
+    print_table(["without", *heads], rows)
+
+
+if __name__ == "__main__":
+    main()
