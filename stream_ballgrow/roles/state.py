@@ -56,7 +56,10 @@ class CoordinatorState:
         return [Model.of(self.model, self.memory.scorer)] if self.model and self.memory else []
 
     def with_memory(self, settings: Settings) -> "CoordinatorState":
-        """Format 1 had no memory. Its horizon becomes the first one, the same in every process."""
+        """Format 1 had no memory. Its horizon becomes the first one, the same in every process.
+
+        The drift reference starts again from the horizon too, as `drift.age` windows ago.
+        """
         if self.memory or not self.horizon:
             return self
         rng, parts, seen = np.random.default_rng(settings.seed), [], 0
@@ -65,13 +68,17 @@ class CoordinatorState:
             parts.append(replace(part, positions=part.positions + seen))
             seen += past.records
         first = Weighted.join(parts).thin(FIRST_RECORDS, rng)
-        return replace(self, memory=begin(first, seen, settings.alert_rate, rng))
+        drift = Drift()
+        for past in self.horizon[-1 - self.drift.age :]:
+            drift = drift.observe(past.sample)[0]
+        return replace(self, memory=begin(first, seen, settings.alert_rate, rng), drift=drift)
 
     def as_warm_start(self, settings: Settings) -> "CoordinatorState":
         """What was learned, placed just before window 0 of a new stream."""
+        learned = self.with_memory(settings)
         return CoordinatorState(
             model=replace(self.model, window=-1) if self.model else None,
             horizon=self.horizon[-settings.horizon :],
-            memory=self.with_memory(settings).memory,
-            drift=self.drift,
+            memory=learned.memory,
+            drift=learned.drift,
         )

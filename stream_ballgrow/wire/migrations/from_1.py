@@ -30,13 +30,14 @@ def _without(old: Tree, name: str) -> Tree:
 
 
 def _drift(old: Tree) -> Tree:
+    """If the last window was suspected, the new reference must start before it."""
     empty = dict.fromkeys(["reference", "learned", "pooled", "last"])
     return {
         "type": "drift",
         **empty,
         "earlier": [],
         "calm": 0,
-        "age": 0,
+        "age": int(old["suspected"]),
         "score": old["score"] or 0,
     }
 
