@@ -50,11 +50,12 @@ WITHOUT = {
     "the jump of a constant": lambda: _with(BROKEN=1e-9),
     "ball-grow (a uniform sample)": lambda: patch.object(Weighted, "reduce", _uniform_sample),
     "the cap on weights": lambda: patch.object(Weighted, "capped", property(lambda x: x.weights)),
+    "sparing small cells": lambda: _with(CELL_POINTS=0),
     "waiting": lambda: _with(LASTING=1),
     "the allowance for luck": lambda: _with(LUCK=0),
     "the cap on the tail's power": lambda: _with(HEAVIEST_TAIL=np.inf),
-    "the gap above the limit": lambda: _with(GAP=1e30),
-    "the cap on an episode's scores": lambda: _with(CROWDED=1e30),
+    "setting far counts aside": lambda: _with(APART=1e30),
+    "the cap on new counts": lambda: _with(CROWDED=1e30),
 }
 
 
@@ -81,18 +82,24 @@ def replay(values, window, seed):
 
 
 def invented(seed, n=30_000):
-    """Streams in which all is normal but the marked records."""
+    """Streams, each with the records that should alert and those that should not."""
     rng, at = np.random.default_rng(seed), np.arange(n)
     regimes = rng.uniform(-40, 40, (5, 10))[rng.integers(5, size=n)] + rng.normal(size=(n, 10))
     way, planted = rng.normal(size=(n, 10)), rng.random(n) < 0.01
     way *= 15 / np.linalg.norm(way, axis=1, keepdims=True)
-    yield regimes + way * planted[:, None], planted
+    yield regimes + way * planted[:, None], planted, ~planted
     outage = (at > 5000) & (at % 4000 < 100)
-    yield (rng.normal(50, 5, n) + 800 * outage).round()[:, None], outage
-    yield np.column_stack([rng.normal(size=n), 1 - outage]), outage
+    yield (rng.normal(50, 5, n) + 800 * outage).round()[:, None], outage, ~outage
+    yield np.column_stack([rng.normal(size=n), 1 - outage]), outage, ~outage
     errors = (rng.random(n) < 1 / 300) * (at > 1500)
-    yield np.column_stack([rng.normal(size=n), errors + 40 * (at == n - 1)]), at == n - 1
-    yield rng.lognormal(size=(n, 3)), at < 0
+    yield (
+        np.column_stack([rng.normal(size=n), errors + 40 * (at == n - 1)]),
+        at == n - 1,
+        at < n - 1,
+    )
+    flood = (at >= 2000) & (at < n - 2000)
+    yield np.where(flood[:, None], rng.normal(200, 10, (n, 10)), regimes), at < 0, ~flood
+    yield rng.lognormal(size=(n, 3)), at < 0, at >= 0
 
 
 def measure(name, folder, seeds):
@@ -106,14 +113,14 @@ def measure(name, folder, seeds):
                 ranks = roc_auc_score(truth, scores), average_precision_score(truth, scores)
                 groups[stream.group].append((*ranks, alerts[truth].mean(), alerts[ordinary].mean()))
         for seed in range(seeds):
-            marked += [(replay(x, 1000, seed)[1], truth) for x, truth in invented(seed)]
+            marked += [(replay(x, 1000, seed)[1], *marks) for x, *marks in invented(seed)]
     means = {group: np.mean(rows, axis=0) for group, rows in groups.items()}
-    alerts, truth = map(np.concatenate, zip(*marked, strict=True))
+    alerts, truth, ordinary = map(np.concatenate, zip(*marked, strict=True))
     return [
         name,
         *("{:.3f} / {:.3f}".format(*figures) for figures in means.values()),
         "{2:.0%} / {3:.2%}".format(*means["KDD"]),
-        f"{alerts[truth].mean():.0%} / {alerts[~truth].sum() / seeds:.0f}",
+        f"{alerts[truth].mean():.0%} / {alerts[ordinary].sum() / seeds:.0f}",
     ]
 
 

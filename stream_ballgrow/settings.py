@@ -61,7 +61,7 @@ def _window(value: object) -> int | str:
 
 def _memory(value: object) -> int | str:
     text = str(value).strip()
-    if re.fullmatch(r"[1-9][\d_]*(\.0)?", text):
+    if re.fullmatch(r"[1-9][\d_]{0,20}(\.0)?", text):
         return int(float(text))
     if not re.fullmatch(r"[\d.]+\s*[A-Za-z]+", text):
         raise ValueError("expected a number of records (5000000) or a time (14d)")

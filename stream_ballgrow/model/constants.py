@@ -11,12 +11,16 @@ WARM_UP_RECORDS = 50
 """Alerts start after this many records. Fewer say too little about a feature's spread."""
 FULL = 2.5
 """A point counts for at most this many times the mean, so a flood does not make all else rare."""
+CELL_POINTS = 64
+"""A cell with no more points than this keeps them all. Fewer would not show its spread."""
 FORGOTTEN = 0.05
 """A point that has faded below this weight is dropped: a single record, after three memories."""
 REFIT_SHARE, REFIT_RECORDS = 0.1, 1000
 """Refit once the stream has grown by this share or this many records: tiny windows stay cheap."""
 CORE = 0.9
 """The share of any records that is taken to be free of anomalies."""
+FIRST_STRETCHES = 48
+"""The first records are cut into this many stretches. What is in 12 of them is normal."""
 SLICES, SLICE_POINTS = 8, 128
 """A core record has close company in each of 8 parts of the time. A burst has it in one or two."""
 FIRST_ROUNDS, FIRST_SHARE = 4, 5e-5
@@ -25,7 +29,7 @@ FIRST_ROUNDS, FIRST_SHARE = 4, 5e-5
 # What alerted
 STRETCH = 400
 """Records in a stretch. The alerts of one stretch count as one sighting, however many they are."""
-YOUNG = 48
+YOUNG = 24
 """A young stream is cut into this many stretches, since it has much that is normal to learn."""
 LASTING, LOOK_BACK = 12, 20
 """A change is normal once seen in 12 of 20 stretches. Episodes that come and go fill fewer."""
@@ -33,8 +37,6 @@ STRETCH_POINTS = 24
 """The most alerts that are kept of a stretch. It bounds the waiting points in a flood."""
 ALIKE = 0.7
 """Two alerts are alike if their distance is under this share of the first one's deviation."""
-BUSY = 0.25
-"""Alerts that fill this share of their stretches are a change even if no two are alike."""
 LONE = 0.02
 """Alerts that fill at most this share of their stretch are blips, and no episode."""
 
@@ -69,8 +71,8 @@ SHARPNESS = 6
 # The threshold
 BINS_PER_DOUBLING = 128
 """Scores are counted in bins half a percent wide, which is finer than their own noise."""
-GAP = 1.15
-"""Deviations past the limit raise it only if as many lie within this factor below it."""
+APART = 2.0
+"""Counted deviations this factor above all the rest are anomalies, and are set aside."""
 TAIL_RECORDS, TAIL = 60, 0.005
 """The fitted tail holds at least this many records and this share, for a steady estimate."""
 HEAVIEST_TAIL = 0.3
@@ -78,4 +80,4 @@ HEAVIEST_TAIL = 0.3
 LUCK = 2.0
 """The power grows by this over the root of the records, since a few can look tame by chance."""
 CROWDED = 2.0
-"""New scores add at most twice their due to the tail, so that one episode cannot drag it up."""
+"""New scores add at most twice their due to the tail, so that anomalies cannot drag it up."""

@@ -101,10 +101,22 @@ def learn(
     known, deviations = Weighted.join(learned), memory.deviations
     if not lasted.any() and seen - memory.fitted < min(c.REFIT_SHARE * seen, c.REFIT_RECORDS):
         return Memory(known, waiting, rarities, deviations, scorer, seen, memory.fitted, recent)
-    known = known.reduce(c.MEMORY_POINTS, scorer.units, rng)
+    known = _reduce(known, scorer, rng)
     deviations = deviations.absorb(recent, rate / 2)
-    scorer = _fit(known, blips(waiting, stretch), rarities, deviations, rate, rng)
-    return Memory(known, waiting, rarities, deviations, scorer, seen, seen)
+    scorer = _fit(known, blips(waiting, stretch), rng)
+    return with_threshold(Memory(known, waiting, rarities, deviations, scorer, seen, seen), rate)
+
+
+def with_threshold(memory: Memory, rate: float) -> Memory:
+    """Each part of the score has a limit that half of the alert rate may pass."""
+    if memory.seen < c.WARM_UP_RECORDS:
+        return memory
+    # A new fit can find a whole regime rarer than the fits before it did.
+    known, past = memory.known, memory.rarities
+    rarest = quantile(memory.scorer.parts(known.values)[0], known.weights, 1 - rate / 2)
+    rarest = max(rarest, past.passed_by(rate / 2)) if len(past.bins) else rarest
+    threshold = float(combine(np.array([rarest, memory.deviations.limit(rate / 2)])))
+    return replace(memory, scorer=replace(memory.scorer, threshold=threshold, warm=True))
 
 
 def begin(first: Weighted, seen: int, rate: float, rng: np.random.Generator) -> Memory:
@@ -122,15 +134,16 @@ def begin(first: Weighted, seen: int, rate: float, rng: np.random.Generator) -> 
                 cells = Cells.fit(values[normal & side], first.capped[normal & side], units, rng)
                 deviations[~side] = cells.nearest(first.values[~side])[1]
             tally = Tally.of(deviations[normal])
-            # The core may still hold strays, so the first round trims it and does not grow it.
-            edge = tally.limit(c.FIRST_SHARE) if turn else np.quantile(deviations, c.CORE)
-            normal = deviations <= edge
-            normal[~normal] = have_lasted(
-                first.take(~normal), cells, units, seen / c.YOUNG, c.YOUNG
-            )
+            if not turn:  # The core may still hold strays, so the first round only trims it.
+                normal = deviations <= np.quantile(deviations, c.CORE)
+                continue
+            normal = deviations <= tally.limit(c.FIRST_SHARE)
+            stretches = seen / c.FIRST_STRETCHES, c.FIRST_STRETCHES
+            normal[~normal] = have_lasted(first.take(~normal), cells, units, *stretches)
     known = first.take(normal).reduce(c.MEMORY_POINTS, units, rng)
-    scorer = _fit(known, known.take(slice(0)), NO_SCORES, tally, rate, rng)
-    return Memory(known, first.take(~normal), NO_SCORES, tally, scorer, seen, seen)
+    scorer = _fit(known, known.take(slice(0)), rng)
+    memory = Memory(known, first.take(~normal), NO_SCORES, tally, scorer, seen, seen)
+    return with_threshold(memory, rate)
 
 
 def _fade(memory: Memory, age: float) -> Memory:
@@ -148,25 +161,20 @@ def _fade(memory: Memory, age: float) -> Memory:
     )
 
 
-def _fit(
-    known: Weighted,
-    strays: Weighted,
-    rarities: Tally,
-    deviations: Tally,
-    rate: float,
-    rng: np.random.Generator,
-) -> Scorer:
-    """Each part of the score has a limit that half of the alert rate may pass."""
+def _reduce(known: Weighted, scorer: Scorer, rng: np.random.Generator) -> Weighted:
+    """Cells with few points are spared, or a long flood would fold their spread away."""
+    labels = scorer.cells.nearest(known.values)[0]
+    company, spared = np.bincount(labels)[labels], np.zeros(len(known), bool)
+    fewest = np.argsort(company, kind="stable")[: c.MEMORY_POINTS // 4]
+    spared[fewest] = company[fewest] <= c.CELL_POINTS
+    rest = known.take(~spared).reduce(c.MEMORY_POINTS - int(spared.sum()), scorer.units, rng)
+    return Weighted.join([known.take(spared), rest])
+
+
+def _fit(known: Weighted, strays: Weighted, rng: np.random.Generator) -> Scorer:
     values, weights = complete(known.values, None, rng), known.capped
     # Blips count towards the units, or a count that began with zeros could never step.
     both = Weighted.join([replace(known, values=values, weights=weights), strays])
     units = Units.of(complete(both.values, None, rng), both.weights, rng)
     rarity = Rarity.fit(units.points(values), weights, rng)
-    scorer = Scorer(units, rarity, Cells.fit(values, weights, units, rng))
-    if not len(deviations.bins):
-        return scorer
-    # A new fit can find a whole regime rarer than the fits before it did.
-    rarest = quantile(scorer.parts(known.values)[0], known.weights, 1 - rate / 2)
-    rarest = max(rarest, rarities.passed_by(rate / 2)) if len(rarities.bins) else rarest
-    threshold = combine(np.array([rarest, deviations.limit(rate / 2)]))
-    return replace(scorer, threshold=float(threshold), warm=True)
+    return Scorer(units, rarity, Cells.fit(values, weights, units, rng))

@@ -15,17 +15,23 @@ def stretch_length(seen: int) -> float:
 
 
 def thin_stretches(alerts: Weighted, stretch: float, rng: np.random.Generator) -> Weighted:
-    """A few points of each stretch, for the latest stretches that have any."""
-    which = alerts.positions // stretch
-    latest = np.unique(which)[-c.YOUNG - 1 :]
-    parts = [alerts.take(which == one).thin(c.STRETCH_POINTS, rng) for one in latest]
+    """A few points of each stretch: of the latest, and in a long window of the busiest too."""
+    which = np.unique(alerts.positions // stretch, return_inverse=True)[1]
+    worth = np.bincount(which, alerts.weights).astype(np.float64).clip(max=(1 - c.CORE) * stretch)
+    worth[-c.LOOK_BACK :] = np.inf
+    kept = np.sort(np.argsort(worth, kind="stable")[-2 * c.LOOK_BACK :])
+    parts = [alerts.take(which == one).thin(c.STRETCH_POINTS, rng) for one in kept]
     return Weighted.join(parts) if parts else alerts
 
 
 def blips(alerts: Weighted, stretch: float) -> Weighted:
-    """The alerts that had little company in their stretch, and so belong to no episode."""
-    which = np.unique(alerts.positions // stretch, return_inverse=True)[1]
-    return alerts.take(np.bincount(which, alerts.weights)[which] <= max(1, c.LONE * stretch))
+    """The alerts that had little company in the stretch around them, as no episode has."""
+    alerts = alerts.take(np.argsort(alerts.positions, kind="stable"))
+    edges = np.searchsorted(
+        alerts.positions, np.add.outer([-0.5 * stretch, 0.5 * stretch], alerts.positions)
+    )
+    before, after = np.append(0, alerts.weights.cumsum())[edges]
+    return alerts.take(after - before <= max(1, c.LONE * stretch))
 
 
 def have_lasted(
@@ -42,7 +48,7 @@ def have_lasted(
     sighted = np.column_stack([alike[:, which == s].any(axis=1) for s in range(len(stretches))])
     lasted: Mask = alike[(sighted @ spans).max(axis=1) >= c.LASTING].any(axis=0)
     # A stream that has become wider sends alerts in all directions, and few of them are alike.
-    busy = np.bincount(which, alerts.weights * ~lasted) >= c.BUSY * stretch
+    busy = np.bincount(which, alerts.weights * ~lasted) >= (1 - c.CORE) * stretch
     if (busy @ spans).max() >= c.LASTING:
         lasted |= busy[which]
     if lasted.any():  # Strays near a far change look like it. They must not come in with it.

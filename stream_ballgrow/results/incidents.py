@@ -15,6 +15,8 @@ from stream_ballgrow.results.publish import describe_records, iso_time
 SAME_CAUSE = 0.5
 """The least cosine between the pulls of two groups that share an incident."""
 FLOOD = 20
+SCATTER = 50
+"""Fewer alerts than this that point all ways may well have causes of their own."""
 MAJOR_PEAK = 1.5
 QUIET_WINDOWS = 2
 """An incident closes after this many windows with no related alert."""
@@ -88,6 +90,8 @@ def track_incidents(
 
 def _causes(groups: Sequence[AlertGroup]) -> list[AlertGroup]:
     """Join a window's groups that point alike, or that fall within one flood; largest first."""
+    if groups and _is_scatter(whole := _merge(groups)):
+        return [whole]
     causes: list[list[AlertGroup]] = []
     for group in sorted(groups, key=lambda group: -group.count):
         for cause in causes:
@@ -99,6 +103,11 @@ def _causes(groups: Sequence[AlertGroup]) -> list[AlertGroup]:
     return [_merge(cause) for cause in causes]
 
 
+def _is_scatter(group: AlertGroup) -> bool:
+    """Many alerts that point all ways, as when a stream becomes wider. They have one cause."""
+    return group.count >= SCATTER and np.abs(group.pull).sum() < SAME_CAUSE * group.count
+
+
 def _within_flood(flood: AlertGroup, group: AlertGroup) -> bool:
     """Whether `group` is a few of the flood's records that lead with another feature."""
     overlap = flood.first <= group.last and group.first <= flood.last
@@ -107,6 +116,9 @@ def _within_flood(flood: AlertGroup, group: AlertGroup) -> bool:
 
 def _cosine(a: AlertGroup, b: AlertGroup) -> float:
     """How alike two groups point. Shares are squares, which overstate the leader: take roots."""
+    if _is_scatter(a) or _is_scatter(b):
+        # A scatter takes in its own thin end, but no flood that points one way.
+        return float(_is_scatter(a) and (_is_scatter(b) or b.count < SCATTER))
     first, second = (np.sign(x.pull) * np.sqrt(np.abs(x.pull)) for x in (a, b))
     return float(first @ second / max(np.linalg.norm(first) * np.linalg.norm(second), 1e-300))
 

@@ -137,11 +137,12 @@ class Coordinator:
             for message in summaries
             if message.summary
         ]
-        time = max(state.time, median_low(one.time for one in summaries if one.summary))
+        time = median_low(one.time for one in summaries if one.summary)
         if isinstance(settings.memory, int):
             age = records / settings.memory
         else:
-            passed = 0 if state.time == NO_TIME else time - state.time
+            # Time may go back, so that one wrongly dated window does not stop all forgetting.
+            passed = 0 if state.time == NO_TIME else max(time - state.time, 0)
             age = passed / 1e9 / parse_duration(settings.memory)
         return learn(state.memory, lessons, records, age, settings.alert_rate, rng), time
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_ballgrow.model.constants import FIRST_RECORDS
 from stream_ballgrow.model.drift.tracker import Drift
-from stream_ballgrow.model.memory import Memory, begin
+from stream_ballgrow.model.memory import Memory, begin, with_threshold
 from stream_ballgrow.model.model import Clustered, Model, Summary
 from stream_ballgrow.model.weighted import Weighted
 from stream_ballgrow.records.batch import NO_TIME
@@ -79,6 +79,6 @@ class CoordinatorState:
         return CoordinatorState(
             model=replace(self.model, window=-1) if self.model else None,
             horizon=self.horizon[-settings.horizon :],
-            memory=learned.memory,
+            memory=learned.memory and with_threshold(learned.memory, settings.alert_rate),
             drift=learned.drift,
         )

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from stream_ballgrow import StreamDetector
 from tests.support.streams import blobs, detect, offsets
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
@@ -94,12 +95,50 @@ def test_a_lasting_shift_is_one_incident_and_one_drift_event_and_becomes_normal(
 
 
 @SEEDS
-def test_a_stream_that_becomes_wider_becomes_normal_too(seed):
-    values = blobs(30_000, np.zeros((1, 12)), seed)
-    values[10_000:] *= 8
+@pytest.mark.parametrize("every", [1, 6])
+def test_a_stream_that_becomes_wider_is_one_incident_and_becomes_normal_too(seed, every):
+    values = blobs(40_000, np.zeros((1, 12)), seed)
+    values[10_000::every] *= 8
     results = detect(values, window=1000, seed=seed)
-    assert len(between(results, 10_000, 11_000)) > 900
-    assert len(between(results, 20_000, 30_000)) <= 5
+    assert len(between(results, 10_000, 11_000)) > 900 / every
+    assert len(between(results, 30_000, 40_000)) <= 5
+    assert [event["window"] for event in major(results) if event["window"] < 15] == [10]
+
+
+@SEEDS
+def test_an_episode_in_a_young_stream_hides_no_later_anomaly(seed):
+    values = blobs(6000, [[0, 0, 0]], seed)
+    values[100:140, 0] += 15
+    values[[1000, 5000], 1] = 20
+    assert {1000, 5000} <= set(offsets(detect(values, window="auto", seed=seed).alerts))
+
+
+def test_a_change_that_lasts_early_in_a_long_window_becomes_normal():
+    values = blobs(101_000, [[0, 0, 0]])
+    values[[*range(50_000, 65_000), *range(100_000, 101_000)], 0] += 20
+    values[65_000:100_000:90, 1] = np.geomspace(20, 1e30, 389)
+    assert len(between(detect(values, window=50_000, lag=1), 100_000, 101_000)) <= 3
+
+
+def test_a_regime_of_huge_values_is_learned():
+    values = blobs(10_000)
+    values[::7, 0] = 1e101
+    assert len(between(detect(values, window=1000), 2000, 10_000)) <= 3
+
+
+def test_a_warm_start_alerts_at_the_rate_that_it_is_given(tmp_path):
+    loose = StreamDetector(window=2000, alert_rate=0.1)
+    assert len(loose.update(blobs(10_000)).alerts) > 100
+    loose.save(tmp_path / "state")
+    assert len(detect(blobs(10_000, seed=1), warm_start=tmp_path / "state").alerts) <= 3
+
+
+def test_one_wrongly_dated_window_does_not_stop_the_forgetting():
+    values = np.vstack([blobs(5000, [FAR]), blobs(75_000, [[0, 0, 0]]), blobs(10, [FAR], 1)])
+    seconds = np.arange(len(values))
+    seconds[2000:4000] += 200 * 86_400
+    results = detect(timed(values, seconds), window=2000, time="at", memory="1h")
+    assert len(between(results, 80_000, 80_010)) == 10
 
 
 @SEEDS
@@ -148,3 +187,8 @@ def test_the_horizon_governs_the_clusters_and_no_alert():
     assert short.scores["score"].equals(long.scores["score"])
     farthest = [max(c["center"][0] for c in run.models[-1]["clusters"]) for run in (short, long)]
     assert farthest == pytest.approx([30, 90], abs=2)
+
+
+def test_young_streams_keep_to_the_alert_rate():
+    runs = [detect(blobs(600, seed=seed), window=50, shards=1, seed=seed) for seed in range(12)]
+    assert sum(len(run.alerts) for run in runs) <= 1

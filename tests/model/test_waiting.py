@@ -23,7 +23,7 @@ def lasted(waiting):
     return have_lasted(waiting, CELLS, UNITS, 400, 20)
 
 
-@pytest.mark.parametrize(("seen", "length"), [(10, 1), (4800, 100), (19_200, 400), (10**9, 400)])
+@pytest.mark.parametrize(("seen", "length"), [(10, 1), (2400, 100), (9600, 400), (10**9, 400)])
 def test_a_young_stream_has_short_stretches(seen, length):
     assert stretch_length(seen) == length
 
@@ -46,9 +46,9 @@ def test_another_cause_does_not_last_along_with_it():
     assert lasted(alerts([*range(12), 5], [0] * 12 + [1])).tolist() == [True] * 12 + [False]
 
 
-def test_unlike_alerts_last_only_if_they_fill_a_quarter_of_their_stretches():
-    assert not lasted(alerts(range(12), range(12), weight=99)).any()
-    assert lasted(alerts(range(12), range(12), weight=100)).sum() >= 10
+def test_unlike_alerts_last_only_if_they_fill_a_tenth_of_their_stretches():
+    assert not lasted(alerts(range(12), range(12), weight=39)).any()
+    assert lasted(alerts(range(12), range(12), weight=40)).sum() >= 10
 
 
 def test_blips_are_at_most_8_of_a_stretch_of_400():

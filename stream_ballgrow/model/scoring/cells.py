@@ -80,6 +80,7 @@ def _nearest(
         totals[:] = 0
         for f in range(values.shape[1]):
             x, jump = values[i, f], jumps[f]
+            x = np.sign(x) * VALUE_REACH if abs(x) > VALUE_REACH else x  # As the memory holds it.
             if x == x and not (jump and x == centers[f, 0]):
                 for j in range(len(totals)):
                     gap = min(abs(x - centers[f, j]) * inverse[f, j] + jump, FLOAT64_REACH)

@@ -43,19 +43,18 @@ class Tally:
 
         The power comes from the ratio of two quantiles, so a few anomalies cannot move it.
         """
-        tail = self._tail(share)
-        start, quarter = self.passed_by(tail), self.passed_by(tail / 4)
-        power = min(np.log2(quarter / start) / 2, c.HEAVIEST_TAIL)
-        power += c.LUCK / np.sqrt(self.counts.sum())
-        return max(float(quarter * (tail / 4 / share) ** power), 1)
+        scores, tail = self.scores.clip(max(self.passed_by(1 - c.CORE), 1)), self._tail(share)
+        # A young stream's limit is high, and an episode may have slipped in under it.
+        bulk = self._at_most(0, scores[:-1][scores[1:] > c.APART * scores[:-1]].min(initial=np.inf))
+        start, quarter = bulk.passed_by(tail), bulk.passed_by(tail / 4)
+        power = np.log2(quarter / start) / 2 + c.LUCK / np.sqrt(bulk.counts.sum())
+        return max(float(quarter * (tail / 4 / share) ** min(power, c.HEAVIEST_TAIL)), 1)
 
     def absorb(self, new: "Tally", share: float) -> "Tally":
-        """Add new deviations. Those past the limit count only as far as others lead up to them."""
-        tail, limit, scores = self._tail(share), self.limit(share), new.scores
-        near = new.counts[(scores > limit / c.GAP) & (scores <= limit)].sum()
-        due = tail * new.counts.sum()
-        new = new._at_most(near, above=limit)._at_most(c.CROWDED * due, above=self.passed_by(tail))
-        return Tally.join([self, new])
+        """Add new deviations, but at most CROWDED times their due past the limit or in the tail."""
+        tail, most = self._tail(share), c.CROWDED * new.counts.sum()
+        new = new._at_most(most * share, above=self.limit(share))
+        return Tally.join([self, new._at_most(most * tail, above=self.passed_by(tail))])
 
     def _at_most(self, most: float, above: float) -> "Tally":
         """With the counts above a score scaled down, if they add up to more than `most`."""

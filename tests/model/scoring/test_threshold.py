@@ -24,8 +24,13 @@ def test_the_limit_extends_the_tail_as_a_power_law():
 
 
 def test_a_tail_that_seems_very_heavy_is_extended_with_a_power_of_at_most_0_3():
-    heavy = tally({-1: 994_000, 0: 4000, 3: 2000})
-    assert heavy.limit(0.000125) == pytest.approx(8 * 10**0.302)
+    heavy = tally({-1: 994_000, 0: 4000, 1: 2000})
+    assert heavy.limit(0.000125) == pytest.approx(2 * 10**0.3)
+
+
+def test_counted_deviations_far_above_the_rest_are_set_aside():
+    spoilt = Tally.join([STEADY, tally({3: 20_000})])
+    assert spoilt.limit(0.0001) == STEADY.limit(0.0001)
 
 
 def test_few_records_give_a_higher_limit_and_it_is_never_under_one():
@@ -34,11 +39,12 @@ def test_few_records_give_a_higher_limit_and_it_is_never_under_one():
     assert tally({-2: 1e6}).limit(0.0001) == 1
 
 
-def test_anomalies_beyond_a_gap_never_raise_the_limit():
+def test_a_steady_trickle_of_anomalies_never_raises_the_limit():
     after = STEADY
     for _ in range(50):
-        after = after.absorb(tally({-1: 96_400, 0: 400, 0.5: 200, 5: 3000}), 0.0001)
-    assert after.scores.max() == pytest.approx(2**0.5)
+        after = after.absorb(tally({-1: 96_400, 0: 400, 0.5: 200, 1.45: 3000}), 0.0001)
+    assert after.counts[-1] == pytest.approx(50 * 2 * 0.0001 * 100_000)
+    assert after.limit(0.0001) <= STEADY.limit(0.0001)
 
 
 def test_an_episode_under_the_limit_adds_only_twice_its_due_to_the_tail():
