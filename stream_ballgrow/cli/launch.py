@@ -1,5 +1,6 @@
 """Turns functions into a command, and errors into one line and an exit status."""
 
+import ctypes
 import os
 import sys
 from collections.abc import Callable
@@ -20,10 +21,19 @@ def typer_app(*commands: Callable[..., None]) -> typer.Typer:
     return app
 
 
+def _keep_freed_memory() -> None:
+    """glibc gives each window's arrays back to the kernel, which then faults them in again."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt(trim_threshold, 32 << 20)
+        mallopt(mmap_threshold, 16 << 20)
+
+
 def launch(app: typer.Typer) -> None:
     # The work is spread over processes, so a pool of threads in each would only fight for cores.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    _keep_freed_memory()
     try:
         app()
     except (BallgrowError, OSError) as error:

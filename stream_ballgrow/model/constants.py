@@ -2,7 +2,7 @@
 
 # The memory
 MEMORY_POINTS = 2048
-"""The most points in the memory. Its size, and the coordinator's time, grow with this."""
+"""The points that the memory is reduced to. Its size, and the coordinator's time, grow with this."""
 LESSON_POINTS = 512
 """The most points that stand for one window's quiet records, over all shards."""
 FIRST_RECORDS = 8192
@@ -15,8 +15,8 @@ CELL_POINTS = 64
 """A cell with no more points than this keeps them all. Fewer would not show its spread."""
 FORGOTTEN = 0.05
 """A point that has faded below this weight is dropped: a single record, after three memories."""
-REFIT_SHARE, REFIT_RECORDS = 0.1, 1000
-"""Refit once the stream has grown by this share or this many records: tiny windows stay cheap."""
+REFIT_SHARE, REFIT_RECORDS, UNUSUAL = 0.1, 1000, 0.03
+"""Refit once the memory has grown by a tenth, or 3% of 1,000 or more records are in the tail."""
 CORE = 0.9
 """The share of any records that is taken to be free of anomalies."""
 FIRST_STRETCHES = 48
@@ -55,8 +55,8 @@ CELLS, CELL_RECORDS = 48, 8
 """The most cells, and the least weight of one. A stray record must not vouch for the next."""
 TOUCH = 5.0
 """Pieces this many of their spreads apart touch. Slices of an even spread are 3.5 apart."""
-BORROWED = 4.0
-"""A cell of n points adds 4/n of a cell's mean variance to its own: few points understate it."""
+BORROWED = 6.0
+"""A cell of n points adds 6/n of a cell's mean variance to its own: few points understate it."""
 NARROWEST = 0.02
 """The least spread of a cell, in standard deviations. Ties must not make a cell look exact."""
 STEP, RAREST_STEP = 0.5, 0.0005

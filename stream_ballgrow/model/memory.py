@@ -65,6 +65,8 @@ class Memory:
     """`seen` when the scorer was fitted."""
     recent: Tally = NO_SCORES
     """The deviations since then."""
+    rate: float = 0.0
+    """The alert rate that the threshold was set for."""
 
 
 def learn(
@@ -98,11 +100,12 @@ def learn(
         waiting = waiting.take(~lasted)
     rarities = Tally.join([memory.rarities, *(lesson.rarities for lesson in lessons)])
     recent = Tally.join([memory.recent, *(lesson.deviations for lesson in lessons)])
-    known, deviations = Weighted.join(learned), memory.deviations
-    if not lasted.any() and seen - memory.fitted < min(c.REFIT_SHARE * seen, c.REFIT_RECORDS):
-        return Memory(known, waiting, rarities, deviations, scorer, seen, memory.fitted, recent)
-    known = _reduce(known, scorer, rng)
-    deviations = deviations.absorb(recent, rate / 2)
+    known = Weighted.join(learned)
+    memory = replace(memory, waiting=waiting, rarities=rarities, seen=seen, recent=recent)
+    if not (lasted.any() or _is_stale(memory) or rate != memory.rate):
+        roomy = len(known) <= c.MEMORY_POINTS + c.LESSON_POINTS
+        return replace(memory, known=known if roomy else _reduce(known, scorer, rng))
+    known, deviations = _reduce(known, scorer, rng), memory.deviations.absorb(recent, rate / 2)
     scorer = _fit(known, blips(waiting, stretch), rng)
     return with_threshold(Memory(known, waiting, rarities, deviations, scorer, seen, seen), rate)
 
@@ -116,7 +119,7 @@ def with_threshold(memory: Memory, rate: float) -> Memory:
     rarest = quantile(memory.scorer.parts(known.values)[0], known.weights, 1 - rate / 2)
     rarest = max(rarest, past.passed_by(rate / 2)) if len(past.bins) else rarest
     threshold = float(combine(np.array([rarest, memory.deviations.limit(rate / 2)])))
-    return replace(memory, scorer=replace(memory.scorer, threshold=threshold, warm=True))
+    return replace(memory, scorer=replace(memory.scorer, threshold=threshold, warm=True), rate=rate)
 
 
 def begin(first: Weighted, seen: int, rate: float, rng: np.random.Generator) -> Memory:
@@ -158,6 +161,16 @@ def _fade(memory: Memory, age: float) -> Memory:
         known=known.take(known.weights >= c.FORGOTTEN),
         rarities=Tally(memory.rarities.bins, faded(memory.rarities.counts)),
         deviations=Tally(memory.deviations.bins, faded(memory.deviations.counts)),
+    )
+
+
+def _is_stale(memory: Memory) -> bool:
+    """A fit is the coordinator's greatest cost, so a steady stream gets one only as it grows."""
+    new, recent = memory.seen - memory.fitted, memory.recent
+    edge = memory.deviations.passed_by(c.TAIL)
+    unusual = recent.counts[recent.scores > edge].sum() > c.UNUSUAL * new
+    return bool(
+        new >= c.REFIT_SHARE * memory.known.weights.sum() or (unusual and new >= c.REFIT_RECORDS)
     )
 
 

@@ -44,7 +44,8 @@ class Weighted:
         return self.weights.clip(max=ordered[ordered <= c.FULL * totals / len(self)][-1])
 
     def take(self, rows: Ints | Mask | slice) -> "Weighted":
-        return Weighted(self.values[rows], self.weights[rows], self.positions[rows])
+        picked = np.arange(len(self))[rows]  # By row number, `take` is several times faster.
+        return Weighted(self.values.take(picked, 0), self.weights[picked], self.positions[picked])
 
     def reduce(self, size: int, units: Units, rng: np.random.Generator) -> "Weighted":
         """At most `size` points, by ball-grow: dense parts are folded, and sparse points stay."""

@@ -112,6 +112,7 @@ MEMORY = form(
     seen=INT,
     fitted=INT,
     recent=TALLY,
+    rate=FLOAT,
 )
 CLUSTERED = form("clustered", Clustered, window=INT, features=NAMES, space=SPACE, clusters=CLUSTERS)
 MODEL = form(

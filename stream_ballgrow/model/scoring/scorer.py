@@ -32,5 +32,5 @@ class Scorer:
 
 def combine(parts: Floats) -> Floats:
     """(rarity^p + deviation^p)^(1/p), in a form that cannot overflow. Finite, and at least 1."""
-    low, high = parts.min(axis=0), parts.max(axis=0)
+    low, high = np.minimum(*parts), np.maximum(*parts)
     return np.asarray(high * (1 + (low / high) ** c.SHARPNESS) ** (1 / c.SHARPNESS))

@@ -21,8 +21,8 @@ class Tally:
     def of(scores: Floats) -> "Tally":
         """Scores under a quarter share one bin: they are far below any limit."""
         bins = np.ceil(np.log2(scores.clip(0.25)) * c.BINS_PER_DOUBLING).astype(np.int64)
-        bins, counts = np.unique(bins, return_counts=True)
-        return Tally(bins, counts.astype(np.float64))
+        counts = np.bincount(bins - (lowest := -2 * c.BINS_PER_DOUBLING))
+        return Tally(np.flatnonzero(counts) + lowest, counts[counts > 0].astype(np.float64))
 
     @staticmethod
     def join(parts: Sequence["Tally"]) -> "Tally":
