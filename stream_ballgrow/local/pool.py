@@ -19,7 +19,7 @@ from stream_ballgrow.errors import BallgrowError
 from stream_ballgrow.local.pipe import Pipe
 
 _FAILED = b"FAILED"
-WORKER_NICENESS = 5
+WORKER_NICENESS = 10
 """Every worker waits for the parent's fits, so the parent goes first where cores are few."""
 
 

@@ -121,3 +121,18 @@ def test_damaged_bytes_are_an_error_and_never_another_value(name, data):
     content = data.draw(damaged([VALUES[name]]) | st.binary())
     with suppress(WireError):
         assert encode(opened(content)) == encode(opened(VALUES[name]))
+
+
+def test_the_current_format_has_golden_files_in_that_format():
+    assert FORMATS[-1].name == str(VERSION)
+    for data in stored_values(FORMATS[-1]):
+        assert encode(opened(data)) == data
+
+
+def test_a_shift_right_after_an_upgrade_is_drift():
+    values = pl.DataFrame(records(2000, 4000))
+    values = values.with_columns(pl.col(values.select(pl.selectors.float()).columns[0]) + 3)
+    detector = StreamDetector(k=3, window=500, warm_start=FIRST / "state.ballgrow")
+    assert [(event["window"], event["kind"]) for event in detector.update(values).drift] == [
+        (2, "moved")
+    ]
