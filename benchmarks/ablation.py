@@ -34,6 +34,10 @@ def _uniform_sample(self, size, _, rng):
     return self.take(rng.permutation(len(self))).thin(size, rng)
 
 
+def _reduce_all_alike(known, scorer, rng):
+    return known.reduce(constants.MEMORY_POINTS, scorer.units, rng)
+
+
 WITHOUT = {
     "nothing": lambda: _with(CORE=constants.CORE),
     "rarity": lambda: _with(HALF_RARE=1e30),
@@ -50,7 +54,7 @@ WITHOUT = {
     "the jump of a constant": lambda: _with(BROKEN=1e-9),
     "ball-grow (a uniform sample)": lambda: patch.object(Weighted, "reduce", _uniform_sample),
     "the cap on weights": lambda: patch.object(Weighted, "capped", property(lambda x: x.weights)),
-    "sparing small cells": lambda: _with(CELL_POINTS=0),
+    "sparing idle cells": lambda: patch.object(memory, "_reduce", _reduce_all_alike),
     "waiting": lambda: _with(LASTING=1),
     "the allowance for luck": lambda: _with(LUCK=0),
     "the cap on the tail's power": lambda: _with(HEAVIEST_TAIL=np.inf),

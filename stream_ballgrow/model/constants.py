@@ -2,7 +2,7 @@
 
 # The memory
 MEMORY_POINTS = 2048
-"""The points that the memory is reduced to. Its size, and the coordinator's time, grow with this."""
+"""The points that the memory is reduced to. The coordinator's time grows with this."""
 LESSON_POINTS = 512
 """The most points that stand for one window's quiet records, over all shards."""
 FIRST_RECORDS = 8192
@@ -11,12 +11,12 @@ WARM_UP_RECORDS = 50
 """Alerts start after this many records. Fewer say too little about a feature's spread."""
 FULL = 2.5
 """A point counts for at most this many times the mean, so a flood does not make all else rare."""
-CELL_POINTS = 64
-"""A cell with no more points than this keeps them all. Fewer would not show its spread."""
+IDLE_POINTS = 512
+"""The points kept for cells that get no new records. They must still show their spread."""
 FORGOTTEN = 0.05
 """A point that has faded below this weight is dropped: a single record, after three memories."""
 REFIT_SHARE, REFIT_RECORDS, UNUSUAL = 0.1, 1000, 0.03
-"""Refit once the memory has grown by a tenth, or 3% of 1,000 or more records are in the tail."""
+"""Refit once the memory has grown by a tenth, or after 1,000 records if 3% are in the tail."""
 CORE = 0.9
 """The share of any records that is taken to be free of anomalies."""
 FIRST_STRETCHES = 48
@@ -72,7 +72,7 @@ SHARPNESS = 6
 BINS_PER_DOUBLING = 128
 """Scores are counted in bins half a percent wide, which is finer than their own noise."""
 APART = 2.0
-"""Counted deviations this factor above all the rest are anomalies, and are set aside."""
+"""What lies this factor beyond all the rest is an anomaly, and is set aside."""
 TAIL_RECORDS, TAIL = 60, 0.005
 """The fitted tail holds at least this many records and this share, for a steady estimate."""
 HEAVIEST_TAIL = 0.3

@@ -102,7 +102,7 @@ def learn(
     recent = Tally.join([memory.recent, *(lesson.deviations for lesson in lessons)])
     known = Weighted.join(learned)
     memory = replace(memory, waiting=waiting, rarities=rarities, seen=seen, recent=recent)
-    if not (lasted.any() or _is_stale(memory) or rate != memory.rate):
+    if not (lasted.any() or _is_stale(memory, alerted=len(doubtful) > 0) or rate != memory.rate):
         roomy = len(known) <= c.MEMORY_POINTS + c.LESSON_POINTS
         return replace(memory, known=known if roomy else _reduce(known, scorer, rng))
     known, deviations = _reduce(known, scorer, rng), memory.deviations.absorb(recent, rate / 2)
@@ -164,24 +164,23 @@ def _fade(memory: Memory, age: float) -> Memory:
     )
 
 
-def _is_stale(memory: Memory) -> bool:
+def _is_stale(memory: Memory, alerted: bool) -> bool:
     """A fit is the coordinator's greatest cost, so a steady stream gets one only as it grows."""
     new, recent = memory.seen - memory.fitted, memory.recent
     edge = memory.deviations.passed_by(c.TAIL)
-    unusual = recent.counts[recent.scores > edge].sum() > c.UNUSUAL * new
+    unusual = alerted or recent.counts[recent.scores > edge].sum() > c.UNUSUAL * new
     return bool(
         new >= c.REFIT_SHARE * memory.known.weights.sum() or (unusual and new >= c.REFIT_RECORDS)
     )
 
 
 def _reduce(known: Weighted, scorer: Scorer, rng: np.random.Generator) -> Weighted:
-    """Cells with few points are spared, or a long flood would fold their spread away."""
+    """Idle cells are spared, smallest first, or a long flood would fold their spread away."""
     labels = scorer.cells.nearest(known.values)[0]
-    company, spared = np.bincount(labels)[labels], np.zeros(len(known), bool)
-    fewest = np.argsort(company, kind="stable")[: c.MEMORY_POINTS // 4]
-    spared[fewest] = company[fewest] <= c.CELL_POINTS
-    rest = known.take(~spared).reduce(c.MEMORY_POINTS - int(spared.sum()), scorer.units, rng)
-    return Weighted.join([known.take(spared), rest])
+    idle = ~np.isin(labels, labels[-c.LESSON_POINTS // 2 :])  # The newest points come last.
+    idle[np.lexsort((-known.weights, np.bincount(labels)[labels], ~idle))[c.IDLE_POINTS :]] = False
+    rest = known.take(~idle).reduce(c.MEMORY_POINTS - int(idle.sum()), scorer.units, rng)
+    return Weighted.join([known.take(idle), rest])
 
 
 def _fit(known: Weighted, strays: Weighted, rng: np.random.Generator) -> Scorer:

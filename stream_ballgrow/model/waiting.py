@@ -52,7 +52,7 @@ def have_lasted(
     if (busy @ spans).max() >= c.LASTING:
         lasted |= busy[which]
     if lasted.any():  # Strays near a far change look like it. They must not come in with it.
-        lasted[lasted] = alerts.take(lasted).core(units)
+        lasted[lasted] = alerts.take(lasted).core(units, c.APART)
     return lasted
 
 

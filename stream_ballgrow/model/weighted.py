@@ -19,7 +19,7 @@ class Weighted:
     """In input units. Missing values stay NaN."""
     weights: Floats
     positions: Floats
-    """How many records came before each one."""
+    """How many records came before each one. Only those of alerts are kept up to date."""
 
     @staticmethod
     def spread(values: Floats, records: int, weight: float = 1.0) -> "Weighted":
@@ -66,13 +66,16 @@ class Weighted:
         starts = np.searchsorted(runs, np.arange(size + 1))
         return self._fold(rng.integers(starts[:-1], starts[1:])[runs])
 
-    def core(self, units: Units) -> Mask:
-        """The CORE of the points that have the closest company at all times: no burst or stray."""
+    def core(self, units: Units, slack: float = 1.0) -> Mask:
+        """The CORE of the points that have the closest company at all times: no burst or stray.
+
+        `slack` also lets in those whose company is up to that many times farther.
+        """
         points = units.points(self.values)
         rows = np.linspace(0, len(self) - 1, c.SLICES * c.SLICE_POINTS).astype(np.int64)
         slices = points[np.argsort(self.positions, kind="stable")[rows]]
         reach = mean_nearest(points, slices.reshape(c.SLICES, c.SLICE_POINTS, -1))
-        return reach <= np.quantile(reach, c.CORE)
+        return reach <= slack * np.quantile(reach, c.CORE)
 
     def _fold(self, sigma: Ints) -> "Weighted":
         weights = np.bincount(sigma, self.weights, len(self)).astype(np.float64)

@@ -3,6 +3,7 @@
 Run it once for each new format. It refuses to replace a file.
 """
 
+import os
 import pickle
 import shutil
 import tempfile
@@ -79,6 +80,7 @@ def new(name):
 
 
 def main():
+    os.environ.pop("BALLGROW_DATA", None)  # It would be listed as a variable of the product.
     GOLDEN.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch, local_kafka() as kafka:
         folder = Path(scratch)

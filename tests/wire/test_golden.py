@@ -131,7 +131,7 @@ def test_the_current_format_has_golden_files_in_that_format():
 
 def test_a_shift_right_after_an_upgrade_is_drift():
     values = pl.DataFrame(records(2000, 4000))
-    values = values.with_columns(pl.col(values.select(pl.selectors.float()).columns[0]) + 3)
+    values = values.with_columns(pl.col("a") + 3)
     detector = StreamDetector(k=3, window=500, warm_start=FIRST / "state.ballgrow")
     assert [(event["window"], event["kind"]) for event in detector.update(values).drift] == [
         (2, "moved")

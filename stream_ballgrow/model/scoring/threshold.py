@@ -43,9 +43,7 @@ class Tally:
 
         The power comes from the ratio of two quantiles, so a few anomalies cannot move it.
         """
-        scores, tail = self.scores.clip(max(self.passed_by(1 - c.CORE), 1)), self._tail(share)
-        # A young stream's limit is high, and an episode may have slipped in under it.
-        bulk = self._at_most(0, scores[:-1][scores[1:] > c.APART * scores[:-1]].min(initial=np.inf))
+        bulk, tail = self._bulk(), self._tail(share)
         start, quarter = bulk.passed_by(tail), bulk.passed_by(tail / 4)
         power = np.log2(quarter / start) / 2 + c.LUCK / np.sqrt(bulk.counts.sum())
         return max(float(quarter * (tail / 4 / share) ** min(power, c.HEAVIEST_TAIL)), 1)
@@ -54,7 +52,12 @@ class Tally:
         """Add new deviations, but at most CROWDED times their due past the limit or in the tail."""
         tail, most = self._tail(share), c.CROWDED * new.counts.sum()
         new = new._at_most(most * share, above=self.limit(share))
-        return Tally.join([self, new._at_most(most * tail, above=self.passed_by(tail))])
+        return Tally.join([self._bulk(), new._at_most(most * tail, above=self.passed_by(tail))])
+
+    def _bulk(self) -> "Tally":
+        """Without counts far above the rest, as of an episode under a young stream's high limit."""
+        scores = self.scores.clip(max(self.passed_by(1 - c.CORE), 1))
+        return self._at_most(0, scores[:-1][scores[1:] > c.APART * scores[:-1]].min(initial=np.inf))
 
     def _at_most(self, most: float, above: float) -> "Tally":
         """With the counts above a score scaled down, if they add up to more than `most`."""
