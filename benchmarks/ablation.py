@@ -1,6 +1,7 @@
 """Takes out each part of the score in turn. docs/score.md gives the method."""
 
 import multiprocessing
+from contextlib import nullcontext
 from functools import partial
 from unittest.mock import patch
 
@@ -12,6 +13,7 @@ from benchmarks.data import labelled_streams, parser_with_data
 from benchmarks.tables import print_table
 from stream_ballgrow.core.nearest import mean_nearest
 from stream_ballgrow.model import constants, memory
+from stream_ballgrow.model.lesson import Lesson
 from stream_ballgrow.model.scoring import rarity
 from stream_ballgrow.model.scoring.scorer import combine
 from stream_ballgrow.model.scoring.units import Units
@@ -39,7 +41,7 @@ def _reduce_all_alike(known, scorer, rng):
 
 
 WITHOUT = {
-    "nothing": lambda: _with(CORE=constants.CORE),
+    "nothing": nullcontext,
     "rarity": lambda: _with(HALF_RARE=1e30),
     "deviation": lambda: _with(STEP=1e30, RAREST_STEP=0, BROKEN=0),
     "the plain view": lambda: _one_view(1),
@@ -73,9 +75,9 @@ def replay(values, window, seed):
         if scorers:
             scorer = scorers[max(number - settings.lag, 0)]
             parts = scorer.parts(part)
-            lessons = [memory.Lesson.of(part[s], parts[:, s], scorer, n, rng) for s in shards]
+            lessons = [Lesson.of(part[s], parts[:, s], scorer, n, rng) for s in shards]
         else:
-            lessons = [memory.Lesson.unscored(part[s], n, rng) for s in shards]
+            lessons = [Lesson.unscored(part[s], n, rng) for s in shards]
         learned = memory.learn(learned, lessons, n, n / settings.memory, settings.alert_rate, rng)
         if not scorers:
             scorer, parts = learned.scorer, learned.scorer.parts(part)

@@ -9,7 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from stream_ballgrow.errors import BallgrowError
-from stream_ballgrow.model.memory import Lesson, Memory, learn
+from stream_ballgrow.model.lesson import Lesson
+from stream_ballgrow.model.memory import Memory, learn
 from stream_ballgrow.model.model import Model, Summary, fit_horizon
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.results.incidents import track_incidents

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stream_ballgrow.core.arrays import Floats, Ints
-from stream_ballgrow.model.memory import Lesson
+from stream_ballgrow.model.lesson import Lesson
 from stream_ballgrow.model.model import Summary
 from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.results.alerts import AlertGroup, Alerts

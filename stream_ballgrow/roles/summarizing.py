@@ -7,7 +7,7 @@ import numpy as np
 from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.summary import SummaryPlan, summarize
-from stream_ballgrow.model.memory import Lesson
+from stream_ballgrow.model.lesson import Lesson
 from stream_ballgrow.model.missing import complete
 from stream_ballgrow.model.model import WINDOW_SAMPLE, Model, Summary
 from stream_ballgrow.model.scaling import Variation, fit_space

@@ -11,7 +11,8 @@ from stream_ballgrow.model.drift.changes import Change
 from stream_ballgrow.model.drift.reference import Means, Reference
 from stream_ballgrow.model.drift.regimes import Regimes
 from stream_ballgrow.model.drift.tracker import Drift
-from stream_ballgrow.model.memory import Lesson, Memory
+from stream_ballgrow.model.lesson import Lesson
+from stream_ballgrow.model.memory import Memory
 from stream_ballgrow.model.model import Clustered, Model, Summary
 from stream_ballgrow.model.scoring.cells import Cells
 from stream_ballgrow.model.scoring.rarity import Rarity

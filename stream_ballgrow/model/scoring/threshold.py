@@ -68,3 +68,6 @@ class Tally:
     def _tail(self, share: float) -> float:
         enough = min(c.TAIL_RECORDS / float(self.counts.sum()), 1 - c.CORE)
         return min(max(enough, c.TAIL, 4 * share), 1)
+
+
+NO_SCORES = Tally.of(np.ones(0))
