@@ -97,9 +97,9 @@ def _serve(stack, window, windows):
     serve = stack.start("serve", "--ignore", KDD_IGNORE, "--window", window)
     topic = f"{stack.name}.models", 0
     wait_for(lambda: stack.events(serve, "working"), "the roles", pause=0.5)
-    wait_for(
-        lambda: stack.cluster.offsets([topic], "latest")[topic] >= 2 * windows, "the models", 600, 1
-    )
+    # Offsets are cheap to ask for, but they count the transactions' markers too.
+    wait_for(lambda: stack.cluster.offsets([topic], "latest")[topic] >= windows, "models", 600, 1)
+    wait_for(lambda: len(stack.messages(*topic)) >= windows, "the last model", 600, 3)
     first = min(e["time"] for e in stack.events(serve, "working") if e["role"] == "dispatcher")
     last = stack.messages(*topic)[windows - 1].timestamp / 1000
     serve.terminate()
