@@ -30,8 +30,7 @@ class Space:
 
     def assign(self, values: Floats, centers: Floats) -> tuple[Ints, Floats]:
         """Each record's nearest centre and squared distance, over the features that it has."""
-        inverse = np.repeat(1 / self.scale[None], len(centers), axis=0)
-        return nearest_exact(values, centers, inverse, np.zeros_like(centers))
+        return _nearest_exact(values, centers, 1 / self.scale)
 
     def assign_many(self, values: Floats, centers: Floats) -> tuple[Ints, Floats]:
         """As `assign`, but the fast kernel picks the centre where float32 is good enough."""
@@ -74,10 +73,8 @@ def _narrow(values: Floats, origin: Floats, inverse: Floats) -> Points:
 
 
 @summing_kernel
-def nearest_exact(
-    values: Floats, centers: Floats, inverse: Floats, bias: Floats
-) -> tuple[Ints, Floats]:
-    """argmin and min over j of `sum_f ((x[f] - centers[j, f]) * inverse[j, f])^2 + bias[j, f]`.
+def _nearest_exact(values: Floats, centers: Floats, inverse: Floats) -> tuple[Ints, Floats]:
+    """argmin and min over j of `sum_f ((x[f] - centers[j, f]) * inverse[f])^2`.
 
     The sum leaves out the features in which x is NaN.
     """
@@ -89,9 +86,9 @@ def nearest_exact(
         for j in range(len(centers)):
             total = 0.0
             for f in range(d):
-                gap = abs(values[i, f] - centers[j, f]) * inverse[j, f]
+                gap = abs(values[i, f] - centers[j, f]) * inverse[f]
                 gap = FLOAT64_REACH if gap > FLOAT64_REACH else gap  # unlike min(), keeps NaN
-                total += gap * gap + bias[j, f] if gap == gap else 0.0
+                total += gap * gap if gap == gap else 0.0
             if total < least:
                 least, labels[i] = total, j
         squared[i] = least

@@ -50,7 +50,7 @@ DRAWS, REPEATS = 16, 12
 RIDGE = 0.01
 """Variance added to each axis before whitening, so that an exact relation has a finite weight."""
 HALF_RARE = 3.0
-"""The distance, in usual distances, at which rarity is one half."""
+"""The distance, in usual distances, at which rarity is halfway from 1 to 2."""
 CELLS, CELL_RECORDS = 48, 8
 """The most cells, and the least weight of one. A stray record must not vouch for the next."""
 TOUCH = 5.0

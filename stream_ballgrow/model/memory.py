@@ -94,8 +94,8 @@ def with_threshold(memory: Memory, rate: float) -> Memory:
 def begin(first: Weighted, seen: int, rate: float, rng: np.random.Generator) -> Memory:
     """A memory from records that nothing has scored: start with their core, and grow it."""
     normal: Mask = np.ones(len(first), bool)
-    values, tally = complete(first.values, None, rng), NO_SCORES
-    units = Units.of(values, first.capped, rng)
+    values, weights, tally = complete(first.values, None, rng), first.capped, NO_SCORES
+    units = Units.of(values, weights, rng)
     if seen >= c.WARM_UP_RECORDS:
         normal, deviations = first.core(units), np.empty(len(first))
         for turn in range(c.FIRST_ROUNDS):
@@ -103,7 +103,7 @@ def begin(first: Weighted, seen: int, rate: float, rng: np.random.Generator) -> 
             half = np.zeros(len(first), bool)
             half[rng.permutation(np.flatnonzero(normal))[::2]] = True
             for side in (half, ~half):
-                cells = Cells.fit(values[normal & side], first.capped[normal & side], units, rng)
+                cells = Cells.fit(values[normal & side], weights[normal & side], units, rng)
                 deviations[~side] = cells.nearest(first.values[~side])[1]
             tally = Tally.of(deviations[normal])
             if not turn:  # The core may still hold strays, so the first round only trims it.
