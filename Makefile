@@ -1,18 +1,39 @@
 PYTHON ?= python3
+KAFKA_PORT ?= 9092
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+# Tests that need no other program and no data, and that together take under two minutes of CPU.
+QUICK := $(addprefix tests/, \
+	wire core test_detector.py test_docs.py test_frozen.py cli/test_help.py \
+	model/test_categories.py model/test_waiting.py model/test_weighted.py \
+	model/drift/test_statistics.py model/scoring/test_parts.py model/scoring/test_threshold.py \
+	results/test_feedback.py results/test_jsonrows.py results/test_outliers.py \
+	monitor/test_metrics.py monitor/test_paging.py records/test_columns.py \
+	records/formats/test_lookalikes.py records/formats/test_plain.py \
+	roles/test_ticks.py roles/test_transition.py series/test_journal.py series/test_keys.py)
 
-.PHONY: setup demo test lint kafka registry chaos
+.PHONY: setup demo quick test test-all bytecode lint options kafka registry chaos
 
-setup: .venv/.bench
+setup: .venv/.bench bytecode
 
 demo: .venv/.product
 	$(BIN)/ballgrow demo
 
-test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+quick: .venv/.dev bytecode
+	$(BIN)/pytest -q -n 2 --dist loadfile $(QUICK)
+
+test: .venv/.dev bytecode
+	$(PYTEST) -m 'not long'
+
+test-all: .venv/.dev bytecode
+	$(PYTEST)
+
+# Tests start hundreds of processes. Under PYTHONDONTWRITEBYTECODE, each would compile the source.
+bytecode: $(BIN)/python
+	$(BIN)/python -m compileall -q stream_ballgrow workers coordinator
 
 kafka:
-	$(PYTHON) deploy/local_broker.py
+	$(PYTHON) deploy/local_broker.py --port $(KAFKA_PORT)
 
 registry:
 	$(PYTHON) -m deploy.local_registry
@@ -23,8 +44,11 @@ chaos: .venv/.dev
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict stream_ballgrow workers coordinator deploy
+	$(BIN)/mypy --strict stream_ballgrow workers coordinator deploy tools
 	$(BIN)/lint-imports
+
+options: .venv/.product
+	$(BIN)/python -m tools.options_page
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

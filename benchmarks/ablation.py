@@ -15,6 +15,7 @@ from stream_ballgrow.core.nearest import mean_nearest
 from stream_ballgrow.model import constants, memory
 from stream_ballgrow.model.lesson import Lesson
 from stream_ballgrow.model.scoring import rarity
+from stream_ballgrow.model.scoring import scorer as scoring
 from stream_ballgrow.model.scoring.scorer import combine
 from stream_ballgrow.model.scoring.units import Units
 from stream_ballgrow.model.weighted import Weighted
@@ -26,8 +27,8 @@ def _with(**values):
 
 
 def _one_view(view):
-    def distance(views, draws):
-        return mean_nearest(views[view], draws[view].astype(np.float32))
+    def distance(points, whiten, draws):
+        return mean_nearest(points, draws[view], whiten if view else None)
 
     return patch.object(rarity, "_distance", distance)
 
@@ -47,7 +48,7 @@ WITHOUT = {
     "the plain view": lambda: _one_view(1),
     "the whitened view": lambda: _one_view(0),
     "shortened tails": lambda: patch.object(Units, "points", lambda u, x: u.space.points(x)),
-    "the soft maximum": lambda: _with(SHARPNESS=1000),
+    "the soft maximum": lambda: patch.object(scoring, "_soft_maximum", lambda x: x.max(axis=0)),
     "joining pieces": lambda: _with(TOUCH=1e-9),
     "borrowed variance": lambda: _with(BORROWED=0),
     "the step floor": lambda: _with(STEP=0),

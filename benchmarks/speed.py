@@ -8,6 +8,7 @@ PARTS = {
     "summaries": speed_local.summaries,
     "fit": speed_local.fit,
     "run": speed_local.run,
+    "cores": speed_scaling.cores,
     "lag": speed_scaling.lag,
     "keys": speed_keys.keys,
     "kafka": speed_kafka.throughput,

@@ -6,7 +6,7 @@ import threading
 import time
 from contextlib import contextmanager
 from datetime import datetime
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +17,9 @@ from kafka import KafkaConsumer
 from benchmarks.data import KDD_FEATURES, KDD_FILE, KDD_IGNORE
 from benchmarks.peers import half_space_trees
 from benchmarks.tables import print_table
+from stream_ballgrow.kafka.client.driver import Outgoing
 from stream_ballgrow.kafka.client.reading import Reader
-from stream_ballgrow.kafka.client.writing import Outgoing, Writer
-from tests.support.command import ballgrow
+from stream_ballgrow.kafka.client.writing import Writer
 from tests.support.needs import wait_for
 from tests.support.registry import local_registry, serializer
 from tests.support.stack import Stack, as_messages, local_kafka
@@ -27,6 +27,7 @@ from tests.support.streams import blobs
 
 NAMES = [f"x{i}" for i in KDD_FEATURES]
 PEER_RECORDS = 50_000
+CLIENTS = "kafka-python", "confluent"
 
 
 @contextmanager
@@ -39,57 +40,38 @@ def pipeline(kafka):
 def throughput(folder):
     rows = []
     with local_kafka() as kafka:
-        for form, copies, window in (
-            ("json", 4, 10_000),
-            ("arrow", 4, 10_000),
-            ("arrow", 10, 100_000),
-        ):
+        for form, copies, windows in (("json", 4, [10_000]), ("arrow", 8, [10_000, 100_000])):
             with pipeline(kafka) as stack:
-                ballgrow("send", *[folder / KDD_FILE] * copies, "--format", form, env=stack.env)
-                before = _consume(stack, form, half_space_trees(len(NAMES)))
-                bare = _consume(stack, form, None) if form == "json" else None
-                ours = _serve(stack, window, windows=494_021 * copies // window)
-                river = (before + _consume(stack, form, half_space_trees(len(NAMES)))) / 2
-            share = f"{ours / bare:.0%} of {bare:,.0f}" if bare else ""
-            rows.append(
-                [
-                    f"{form}, window {window:,}",
-                    f"{ours:,.0f}",
-                    f"{river:,.0f}",
-                    f"{ours / river:.1f}",
-                    share,
-                ]
-            )
-    print_table(
-        [
-            "KDD on Kafka, records a second",
-            "ours",
-            "River loop",
-            "ours over it",
-            "share of a bare loop",
-        ],
-        rows,
-    )
+                files = [folder / KDD_FILE] * copies
+                stack.run("send", *files, "--format", form, "--kafka-client", "confluent")
+                for window, client in product(windows, CLIENTS):
+                    stack.name = f"{stack.source}-{window}-{client}"
+                    stack.configure(name=stack.name, kafka_client=client)
+                    before = _river(stack, form)
+                    ours = _serve(stack, window, windows=494_021 * copies // window)
+                    river = (before + _river(stack, form)) / 2
+                    rates = f"{ours:,.0f}", f"{river:,.0f}", f"{ours / river:.1f}"
+                    rows.append([f"{form}, window {window:,}, {client}", *rates])
+    print_table(["KDD on Kafka, records a second", "ours", "River loop", "ours over it"], rows)
 
 
-def _consume(stack, form, step):
+def _river(stack, form):
     """Records a second of a plain consumer loop, from its first record."""
     consumer = KafkaConsumer(
         stack.source, bootstrap_servers=stack.address, auto_offset_reset="earliest"
     )
-    records, count = (message.value for message in consumer), PEER_RECORDS * (1 if step else 6)
+    records, step = (message.value for message in consumer), half_space_trees(len(NAMES))
     if form == "arrow":
         records = (
             row for value in records for row in pa.ipc.open_stream(value).read_all().to_pylist()
         )
-    elif step:
+    else:
         records = map(json.loads, records)
     next(records)
     started = time.perf_counter()
-    for record in islice(records, count):
-        if step:
-            step([record[name] for name in NAMES])
-    rate = count / (time.perf_counter() - started)
+    for record in islice(records, PEER_RECORDS):
+        step([record[name] for name in NAMES])
+    rate = PEER_RECORDS / (time.perf_counter() - started)
     consumer.close()
     return rate
 
@@ -138,13 +120,20 @@ def schemas(folder, copies=2, window=10_000):
     )
 
 
-def latency(_, rate=10_000, warm_up=8, seconds=30):
+def latency(_):
+    print_table(
+        ["produce to committed alert", "records a second", "alerts", "median", "p99", "longest"],
+        [[client, *_delays(client)] for client in CLIENTS],
+    )
+
+
+def _delays(client, rate=10_000, warm_up=8, seconds=30):
     values = blobs(rate * (warm_up + seconds))
     values[::500] += np.random.default_rng(0).normal(0, 100, values[::500].shape)
     messages, step, sent, seen = as_messages(values), rate // 50, [], {}
     with local_kafka() as kafka, pipeline(kafka) as stack, Writer(stack.cluster) as writer:
         stack.create_source()
-        serve, stop = stack.start("serve"), threading.Event()
+        serve, stop = stack.start("serve", "--kafka-client", client), threading.Event()
         wait_for(lambda: len({e["pid"] for e in stack.events(serve, "working")}) == 4, "the roles")
 
         def listen():
@@ -170,7 +159,4 @@ def latency(_, rate=10_000, warm_up=8, seconds=30):
         serve.wait()
     delays = [at - sent[offset // step] for offset, at in seen.items() if offset >= rate * warm_up]
     figures = [f"{delay:.2f} s" for delay in np.quantile(delays, [0.5, 0.99, 1])]
-    print_table(
-        ["produce to committed alert", "alerts", "median", "p99", "longest"],
-        [[f"{achieved:,.0f} records a second", len(delays), *figures]],
-    )
+    return f"{achieved:,.0f}", len(delays), *figures

@@ -3,6 +3,8 @@
 import csv
 import gzip
 import itertools
+import subprocess
+import sys
 import tempfile
 import time
 from functools import partial
@@ -110,10 +112,18 @@ def run(folder):
         once.write_bytes(text)
         tenfold.write_bytes(text * 10)
         run_process(once, *options)  # Compiles the kernels, if this is their first use.
-        small, large = run_process(once, *options), run_process(tenfold, *options)
-        wide = run_process(tenfold, *options, "--window", 100_000)
-        rates = {"ballgrow run": large.totals["read"] / large.seconds}
-        rates["the same, with --window 100000"] = wide.totals["read"] / wide.seconds
+        small, runs = run_process(once, *options), []
+        script = [sys.executable, "-m", "benchmarks.forest_script", tenfold]
+        calls = {
+            "ballgrow run": lambda: runs.append(run_process(tenfold, *options)),
+            "the same, with --window 100000": partial(
+                run_process, tenfold, *options, "--window", 100_000
+            ),
+            "polars and coniferest": partial(subprocess.run, script, check=True),
+            "polars, only reading": partial(subprocess.run, [*script, "read"], check=True),
+        }
+        times, large = best_times(list(calls.values()), 2), runs[-1]
+        rates = {name: large.totals["read"] / t for name, t in zip(calls, times, strict=True)}
         for name, make in ONLINE.items():
             step, started = make(len(KDD_FEATURES)), time.perf_counter()
             with tenfold.open() as lines:
@@ -123,7 +133,7 @@ def run(folder):
     print_table(
         ["ten times KDD as CSV", "records a second", "ours over it"],
         [
-            [name, f"{rate:,.0f}", f"{rates['ballgrow run'] / rate:.1f}"]
+            [name, f"{rate:,.0f}", f"{rates['ballgrow run'] / rate:.2f}"]
             for name, rate in rates.items()
         ],
     )

@@ -1,5 +1,6 @@
 """How time and memory grow with the job, and what each role costs."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -33,6 +34,13 @@ CASES = {
     "2,000 windows of 2,000": (4_000_000, 10, "--window", 2000),
     "start-up: 1,000 records": (1000, 10),
 }
+ONE_CORE = """
+import sys, numpy, stream_ballgrow
+values, detector = numpy.load(sys.argv[1], mmap_mode="r"), stream_ballgrow.StreamDetector()
+for start in range(0, len(values), 100_000):
+    detector.update(values[start : start + 100_000])
+detector.flush()
+"""
 
 
 def mixture(records, features):
@@ -66,6 +74,23 @@ def lag(_):
     print_table(
         ["10,000,000 records: default lag, seconds", "--lag 1", "ratio"],
         [[f"{usual:.1f}", f"{one:.1f}", f"{one / usual:.2f}"] for usual, one in pairs],
+    )
+
+
+def cores(_):
+    """Two workers beside one process on one core. Each starts afresh and reads the same file."""
+    with tempfile.TemporaryDirectory() as scratch:
+        np.save(path := Path(scratch, "in.npy"), mixture(10_000_000, 10))
+        core = str(min(os.sched_getaffinity(0)))
+        line = ["taskset", "-c", core, sys.executable, "-c", ONE_CORE, path]
+        calls = [
+            lambda: run_process(path, "--workers", 2),
+            lambda: subprocess.run(line, check=True),
+        ]
+        two, one = best_times(calls, 2)
+    print_table(
+        ["10,000,000 records: --workers 2, seconds", "StreamDetector on one core", "ratio"],
+        [[f"{two:.1f}", f"{one:.1f}", f"{one / two:.2f}"]],
     )
 
 

@@ -20,7 +20,7 @@ def coordinator(
     A second one stands by.
     """
     from stream_ballgrow.cli.role import run_role
-    from stream_ballgrow.kafka.state.pipeline import Request
+    from stream_ballgrow.kafka.state.opening import Request
 
     from .service import CoordinatorRole
 

@@ -5,17 +5,16 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 
-from stream_ballgrow.kafka.client.writing import Outgoing
-from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
+from stream_ballgrow.kafka.client.driver import Outgoing
+from stream_ballgrow.kafka.shift import Restore, Shift
 from stream_ballgrow.kafka.state.parts import Joiner, split
-from stream_ballgrow.kafka.state.pipeline import NotYet
 from stream_ballgrow.kafka.state.store import LEARNED, checkpoint_messages, reading_state
 from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.results.publish import Published
 from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint, Learned
 from stream_ballgrow.roles.coordinator import Coordinator, ToCoordinator
-from stream_ballgrow.roles.messages import SecondLook, ShardSummary, Silence, TickReport
+from stream_ballgrow.roles.messages import SecondLook, ShardSummary, Silence, Switch, TickReport
 from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.wire.codec import decode
 
@@ -25,12 +24,10 @@ log = logging.getLogger("ballgrow")
 class CoordinatorRole:
     def __init__(self, shift: Shift) -> None:
         self._shift, pipeline = shift, shift.pipeline
-        if not pipeline.cluster.partition_counts([archive := pipeline.topics["archive"]]):
-            raise NotYet(
-                f"There is no topic {archive} yet. A dispatcher of this release creates it."
-            )
+        pipeline.require("archive")
         start = pipeline.manifest.warm_start or CoordinatorState()
         saved = pipeline.store(shift.reader).coordinator() or CoordinatorCheckpoint(start)
+        shift.pipeline = pipeline = pipeline.at(saved.state.revision)
         self._coordinator = Coordinator(pipeline.settings, saved.state)
         self._saved = replace(saved, state=self._coordinator.state)
         self._input = pipeline.topics["summaries"], 0
@@ -43,19 +40,31 @@ class CoordinatorRole:
     def step(self) -> None:
         shift = self._shift
         out: list[Model | Published] = []
-        for message in shift.reader.poll(POLL_SECONDS).get(self._input, ()):
+        for message in shift.poll().get(self._input, ()):
             with reading_state(self._input[0]):
                 if (whole := self._joiner.add(message)) is None:
                     continue
-                received = decode(whole.data, ShardSummary, SecondLook, Silence, TickReport)
+                received = decode(whole.data, ShardSummary, SecondLook, Silence, TickReport, Switch)
+            if isinstance(received, Switch):
+                self._switch(received.revision, out)
+                raise Restore
             self._held.append((whole.offset, received))
             with shift.metrics.stage("fit"):
                 out += self._coordinator.receive(received)
-        shift.metrics.lag.set(shift.reader.lag(self._input))
+        shift.lag = shift.reader.lag(self._input)
         if self._coordinator.state is not self._saved.state:
             self._commit(out)
 
-    def _commit(self, out: list[Model | Published]) -> None:
+    def _switch(self, revision: int, out: list[Model | Published]) -> None:
+        """Workers get the last model again, as the new settings would have made it."""
+        shift, coordinator = self._shift, self._coordinator
+        shift.pipeline = shift.pipeline.refreshed(shift.reader).at(revision)
+        for transition in shift.pipeline.transitions(coordinator.state.revision, revision):
+            out.append(coordinator.revise(transition))
+        shift.metrics.stand_down("reconfiguring")
+        self._commit([*out, *coordinator.state.for_workers()], remade=True)
+
+    def _commit(self, out: list[Model | Published], remade: bool = False) -> None:
         shift, topics, state = self._shift, self._shift.pipeline.topics, self._coordinator.state
         self._held = [
             (offset, held) for offset, held in self._held if self._coordinator.needs(held)
@@ -70,11 +79,12 @@ class CoordinatorRole:
         if models := [item for item in out if isinstance(item, Model)]:
             names = self._horizon_names()
             messages += self._model_messages(models)
-            messages += self._horizon_messages(names, len(models))
+            messages += self._horizon_messages(names, len(names) if remade else len(models))
             learned = Learned(state.memory, state.drift, state.residuals, state.categories)
             messages += split(topics["state"], 0, LEARNED, learned)
+            fitted = saved.model_time if remade else time.time()
             saved = replace(
-                saved, horizon_names=names, model_time=time.time(), warm=state.warm, learned=True
+                saved, horizon_names=names, model_time=fitted, warm=state.warm, learned=True
             )
         head = replace(saved, state=replace(state, horizon=(), **vars(Learned(None, Drift()))))
         shift.commit(

@@ -4,7 +4,8 @@ COPY pyproject.toml README.md /source/
 COPY stream_ballgrow /source/stream_ballgrow
 COPY workers /source/workers
 COPY coordinator /source/coordinator
-RUN python -m venv /opt/ballgrow && /opt/ballgrow/bin/pip install --no-cache-dir '/source[avro,protobuf]'
+RUN python -m venv /opt/ballgrow \
+    && /opt/ballgrow/bin/pip install --no-cache-dir '/source[avro,protobuf,confluent]'
 
 FROM python:3.11-slim
 COPY --from=build /opt/ballgrow /opt/ballgrow

@@ -15,6 +15,7 @@ x-ballgrow: &ballgrow
 services:
   kafka:
     image: apache/kafka:4.2.1
+    restart: unless-stopped
     environment:
       KAFKA_NODE_ID: "1"
       KAFKA_PROCESS_ROLES: broker,controller
@@ -52,16 +53,19 @@ services:
 
   prometheus:
     image: prom/prometheus:v3.5.0
+    restart: unless-stopped
     volumes: ["./prometheus:/etc/prometheus:ro"]
     ports: ["127.0.0.1:9090:9090"]
 
   alertmanager:
     image: prom/alertmanager:v0.28.1
+    restart: unless-stopped
     volumes: ["./prometheus/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro"]
     ports: ["127.0.0.1:9093:9093"]
 
   grafana:
     image: grafana/grafana:12.1.0
+    restart: unless-stopped
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/ballgrow/ballgrow-drift.json

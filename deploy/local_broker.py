@@ -60,8 +60,10 @@ def jars(pom: Path = POM) -> Path:
 class LocalKafka:
     """Brokers that are also the controllers. `extra` is added to every node's settings."""
 
-    def __init__(self, ports: list[int], extra: dict[str, str] | None = None) -> None:
-        self.ports, self._jars = ports, jars()
+    def __init__(
+        self, ports: list[int], extra: dict[str, str] | None = None, pom: Path = POM
+    ) -> None:
+        self.ports, self.class_path = ports, [f"{jars(pom)}/*"]
         self.address = ",".join(f"127.0.0.1:{port}" for port in ports)
         self.folder = Path(tempfile.mkdtemp(prefix="ballgrow-kafka-"))
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
@@ -139,7 +141,7 @@ class LocalKafka:
             "-XX:+UseSerialGC",
             "-XX:TieredStopAtLevel=1",
             "-cp",
-            f"{self._jars}/*",
+            ":".join(self.class_path),
         ]
         with self._log(node).open("wb") as log:
             command = [*java, *main, str(self._config(node))]

@@ -1,7 +1,6 @@
 """Scores records by a model that learns nothing from them."""
 
 from collections.abc import Mapping
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -55,17 +54,14 @@ class FrozenModel:
     @classmethod
     def from_kafka(cls, **options: Any) -> "FrozenModel":
         """A pipeline's newest model. Also takes `kafka`, `name` and the login's options."""
-        from stream_ballgrow.kafka.client.cluster import Cluster
         from stream_ballgrow.kafka.client.options import Connection
-        from stream_ballgrow.kafka.client.reading import Reader
         from stream_ballgrow.kafka.export import export_state
-        from stream_ballgrow.kafka.state.pipeline import Request, open_pipeline
+        from stream_ballgrow.kafka.state.opening import joined
 
         given = {name: options.pop(name) for name in Connection.model_fields if name in options}
-        connection = Connection.build(given)
-        with closing(Cluster(connection)) as cluster, Reader(cluster) as reader:
-            pipeline = open_pipeline(cluster, connection.name, Request(Settings(), Columns(), None))
+        with joined(Connection.build(given)) as (pipeline, reader):
             saved = export_state(pipeline, reader)
+        pipeline = pipeline.at(min(saved.state.revision, pipeline.newest.number))
         stored = pipeline.columns.model_dump(include={"time", "time_format", "missing", "absent"})
         return cls(saved, {**stored, "rule": pipeline.settings.rule, **options})
 

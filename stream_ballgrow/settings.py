@@ -183,7 +183,7 @@ class Options(BaseModel):
 class ClusterSettings(Options):
     """The problem, and how it is solved."""
 
-    k: int = Field(8, ge=1, le=10_000, description="Number of centres.")
+    k: int = Field(8, ge=1, le=10_000, description="Number of clusters.")
     outliers: Annotated[float, AfterValidator(_budget)] = Field(
         0.01, ge=0, description="Outliers (in each window): a count, or a fraction if below 1."
     )
@@ -229,7 +229,7 @@ class Settings(ClusterSettings):
         description="Records (10000) or time (30s) in a window; auto starts small and doubles.",
     )
     window_timeout: Duration | None = Field(
-        None, description="Silence that closes a window. Default for count windows: 30s."
+        None, description="Silence that closes a window. Default: 30s for count windows."
     )
     lag: int = Field(
         default_factory=_default_lag,
@@ -246,7 +246,7 @@ class Settings(ClusterSettings):
         1e-4, ge=1e-12, le=0.1, description="Share of normal records that may alert."
     )
     rule: Annotated[Names, AfterValidator(_rules)] = Field(
-        (), description="Alert only one way or from a size: a:up, a:500, a:down:500."
+        (), description="Alert only one way, or from a size: latency:up, errors:5, bytes:up:1000."
     )
     series: Annotated[Series, BeforeValidator(_series)] = Field(
         "auto", description="Whether time and order count. With auto, they do at a steady step."
@@ -323,7 +323,8 @@ class Columns(Options):
     time: str | None = Field(None, description="Column with the record's time.")
     time_format: str | None = Field(
         None,
-        description="A strftime format; s, ms, us or ns since 1970; a spreadsheet's days.",
+        description="How --time is written: a strftime format; s, ms, us or ns since 1970; or "
+        "days, as in a spreadsheet. Default: detected.",
     )
     label: str | None = Field(None, description="Column that marks anomalies, for a backtest.")
     normal: Names = Field(
@@ -331,7 +332,7 @@ class Columns(Options):
     )
     missing: Names = Field((), description="More values that mean 'missing', such as -9999.")
     absent: Literal["missing", "zero"] = Field(
-        "missing", description="What a field means that a record leaves out."
+        "missing", description="What it means when a record leaves a field out."
     )
     only: Annotated[Names, AfterValidator(_conditions)] = Field(
         (), description="Take only records with COLUMN=VALUE, and skip the rest."
@@ -349,7 +350,15 @@ class Columns(Options):
 class TextOptions(Options):
     """Answers for a text file that does not show how to read it."""
 
-    encoding: str | None = Field(None, description="Such as cp1251. Default: detected.")
-    separator: str | None = Field(None, description="One character, tab or space.")
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
-    header: Literal["yes", "no"] | None = Field(None, description="Whether a row names columns.")
+    encoding: str | None = Field(
+        None, description="The text's encoding, such as cp1251. Default: detected."
+    )
+    separator: str | None = Field(
+        None, description="Between columns: one character, tab or space. Default: detected."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark: a point or a comma. Default: detected."
+    )
+    header: Literal["yes", "no"] | None = Field(
+        None, description="Whether a row names the columns: yes or no. Default: detected."
+    )

@@ -24,3 +24,13 @@ def printable(text: str) -> str:
 def one_line(text: str, most: int) -> str:
     line = printable(text[: most + 1].replace("\n", "\\n"))
     return line if len(line) <= most else line[: most - 3] + "..."
+
+
+def flag(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def shown_value(value: object) -> str:
+    """An option's value, as one would type it."""
+    text = ",".join(value) if isinstance(value, tuple) else "" if value is None else str(value)
+    return text or "none"

@@ -1,14 +1,14 @@
-"""`make chaos`: seeded random kills of roles and brokers, with the roles' default timeouts.
+"""`make chaos`: seeded random faults on three brokers, with the roles' default timeouts.
 
-The results must equal those of `ballgrow run` on the same records. The stream is KDD if
-BALLGROW_DATA is set, and generated otherwise.
+Roles are killed, frozen, cut off, or have their traffic held back; brokers are killed. The stream
+is a fleet with keys and series, and the results must equal those of `ballgrow run` on it.
 """
 
 import argparse
 import itertools
 import json
-import os
 import random
+import signal
 import tempfile
 import threading
 import time
@@ -16,27 +16,38 @@ from contextlib import suppress
 from pathlib import Path
 from statistics import median
 
-from stream_ballgrow.kafka.client.cluster import Unavailable
-from stream_ballgrow.records.export import export
-from stream_ballgrow.settings import TextOptions
+import numpy as np
+
+from stream_ballgrow.kafka.client.failures import Unavailable
 from tests.support.command import ballgrow, results
 from tests.support.needs import wait_for
-from tests.support.stack import Stack, as_messages, local_kafka
-from tests.support.streams import blobs
+from tests.support.relay import Relay
+from tests.support.stack import Stack, local_kafka
 
-WINDOW, RATE, LONGEST_PAUSE = 500, 400, 30
+WINDOW, RATE, HOSTS = 500, 400, 20
+LONGEST_FAULT = 12
+"""Seconds. Some outlast a role's lease and its transaction, and some do not."""
+LONGEST_RECOVERY = 30
 ROLES = ["dispatcher", "worker", "worker", "coordinator"]
+FAULTS = ["kill", "freeze", "cut", "hold"] * 2 + ["kill a broker"]
 
 
 def records():
-    """The stream, and the options that go with it."""
-    if folder := os.environ.get("BALLGROW_DATA"):
-        chunks = export([f"{folder}/kddcup.data_10_percent.gz"], TextOptions(), False, 1)
-        values = (value for chunk in chunks for value, _ in chunk)
-        return itertools.cycle(values), ["--ignore", "x1,x2,x3,x6,x11,x20,x21,x41"]
-    values = blobs(100_000)
-    values[::211] += 150
-    return itertools.cycle(as_messages(values)), []
+    """Every five minutes from 2020: a daily cycle, a counter, spikes, and keys that lapse."""
+    rng, sent = np.random.default_rng(0), np.zeros(HOSTS)
+    for step in itertools.count():
+        wave = 20 + 8 * np.sin(2 * np.pi * step / 288)
+        load = (1 + np.arange(HOSTS)) * (wave + rng.normal(size=HOSTS))
+        heat = 50 + rng.normal(size=HOSTS) + 30 * (rng.random(HOSTS) < 0.001)
+        sent += rng.normal(1000, 50, HOSTS).round()
+        turn, phase = divmod(step, 1500)
+        if 600 < phase < 700:
+            heat[turn % HOSTS] = 50.5
+        for host in range(HOSTS):
+            if not (1200 < phase < 1300 and host == (turn + 7) % HOSTS):
+                values = {"load": load[host], "heat": heat[host], "sent": sent[host]}
+                record = {"ts": 1_577_836_800 + 300 * step, "host": f"h{host}", **values}
+                yield json.dumps(record).encode()
 
 
 def feed(stack, stream, stop):
@@ -59,7 +70,7 @@ def source_end(stack):
 
 
 def wait_for_model_past(stack, offset):
-    """A model of records sent after the kill shows that every role is at work again."""
+    """A model of records sent after the fault shows that every role is at work again."""
     topic = f"{stack.name}.models", 0
 
     def newest():
@@ -70,54 +81,109 @@ def wait_for_model_past(stack, offset):
     wait_for(newest, "results to resume", timeout=300, pause=0.5)
 
 
+class Victims:
+    def __init__(self, kafka, stack, options, rng):
+        self.kafka, self.stack, self.options, self.rng = kafka, stack, options, rng
+        self.relays = [Relay(kafka.ports) for _ in ROLES]
+        self.running = [self.start(victim) for victim in range(len(ROLES))]
+        self.dead_broker = None
+
+    def start(self, victim):
+        (config := self.stack.folder / f"{victim}.conf").write_text(
+            f"proxy_url={self.relays[victim].url}"
+        )
+        return self.stack.start(ROLES[victim], *self.options, "--kafka-config", config)
+
+    def strike(self, fault):
+        """Returns once the fault is over, with its victim's name. A broker stays dead."""
+        rng = self.rng
+        victim, seconds = rng.randrange(len(ROLES)), rng.uniform(1, LONGEST_FAULT)
+        process, relay = self.running[victim], self.relays[victim]
+        if fault == "kill a broker":
+            self.dead_broker = rng.randrange(3)
+            self.kafka.kill(self.dead_broker)
+            return f"broker {self.dead_broker}"
+        if fault == "kill":
+            process.kill()
+            process.wait()
+            self.running[victim] = self.start(victim)
+        elif fault == "freeze":
+            process.send_signal(signal.SIGSTOP)
+            time.sleep(seconds)
+            process.send_signal(signal.SIGCONT)
+        elif fault == "cut":
+            relay.cut()
+        else:
+            relay.flowing.clear()
+            time.sleep(seconds)
+            relay.flowing.set()
+        return ROLES[victim]
+
+    def mend(self):
+        if (node := self.dead_broker) is not None:
+            self.kafka.start(node)
+            self.kafka.wait_until_up(node)
+            self.dead_broker = None
+        for process in self.running:
+            assert process.poll() is None, f"a role gave up: {self.stack.log(process)[-2000:]}"
+
+
+def compare(stack, options):
+    stack.wait_until_done(source_end(stack), timeout=300)
+    sent, out = stack.folder / "sent.jsonl", stack.folder / "run"
+    sent.write_bytes(b"\n".join(message.value for message in stack.messages(stack.source)))
+    ballgrow("run", sent, *options, "--out", out)
+    expected = {x: results(out, x) for x in ("models", "outliers", "alerts", "incidents", "drift")}
+    # At the end of its input, a run also closes the incidents that are open.
+    del expected["incidents"][len(expected["incidents"]) - stack.status()["open_incidents"] :]
+    assert expected["models"][-1]["series"]["cycles"] == ["load"]
+    stack.assert_equal_to(expected)
+    print("Equal to `ballgrow run`:", {kind: len(found) for kind, found in expected.items()})
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=50)
+    parser.add_argument("--faults", "--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--lag", type=int, default=2)
     arguments = parser.parse_args()
-    rng, stop, pauses = random.Random(arguments.seed), threading.Event(), {}
-    stream, options = records()
-    options += ["--window", WINDOW, "--lag", arguments.lag]
+    rng, stop, stream, pauses = random.Random(arguments.seed), threading.Event(), records(), {}
+    options = ["--window", WINDOW, "--lag", arguments.lag, "--key", "host", "--series", "yes"]
     with (
         tempfile.TemporaryDirectory() as scratch,
         local_kafka(3) as kafka,
         Stack(kafka.address, Path(scratch), client_options="") as stack,
     ):
+        print(f"Logs are in {scratch} while this runs.", flush=True)
         stack.create_source(**{"min.insync.replicas": "2"})
-        stack.send(list(itertools.islice(stream, 1000)))
-        running = [stack.start(role, *options) for role in ROLES]
+        stack.send(list(itertools.islice(stream, 40 * WINDOW)))
+        victims = Victims(kafka, stack, [*options, "--silence", "1h"], rng)
         (feeder := threading.Thread(target=feed, args=(stack, stream, stop), daemon=True)).start()
-        wait_for(lambda: stack.status().get("model_time"), "the first model", 300, 1)
-        for kill in range(arguments.kills):
-            time.sleep(rng.uniform(0, 2))
-            offset, victim = source_end(stack), rng.randrange(len(ROLES) + 1)
-            name, started = [*ROLES, "broker"][victim], time.monotonic()
-            if name == "broker":
-                kafka.kill(node := rng.randrange(3))
-            else:
-                running[victim].kill()
-                running[victim] = stack.start(name, *options)
-            wait_for_model_past(stack, offset)
-            pauses.setdefault(name, []).append(time.monotonic() - started)
-            print(f"{kill + 1:3} {name:12} resumed after {pauses[name][-1]:.1f} s", flush=True)
-            if name == "broker":
-                kafka.start(node)
-                kafka.wait_until_up(node)
+        wait_for_model_past(stack, source_end(stack))
+        for number in range(1, arguments.faults + 1):
+            time.sleep(rng.uniform(0, 1))
+            fault, began = rng.choice(FAULTS), time.monotonic()
+            victim, ended = victims.strike(fault), time.monotonic()
+            wait_for_model_past(stack, source_end(stack))
+            pause = time.monotonic() - began, time.monotonic() - ended
+            pauses.setdefault(fault, []).append(pause)
+            print(
+                f"{number:3} {fault:14}{victim:12} {pause[0]:5.1f} s, {pause[1]:5.1f} s after it",
+                flush=True,
+            )
+            victims.mend()
         stop.set()
         feeder.join()
-        stack.wait_until_done(source_end(stack), timeout=300)
-        sent = Path(scratch, "sent.jsonl")
-        sent.write_bytes(b"\n".join(message.value for message in stack.messages(stack.source)))
-        ballgrow("run", sent, *options, "--out", out := Path(scratch, "run"))
-        expected = {kind: results(out, kind) for kind in ("models", "outliers", "alerts", "drift")}
-        stack.assert_equal_to(expected)
-        assert [process.poll() for process in running] == [None] * len(ROLES), "a role gave up"
+        compare(stack, options)
         stack.quiet = True
-    print("Equal to `ballgrow run`:", {kind: len(found) for kind, found in expected.items()})
-    for name, times in pauses.items():
-        print(f"{name}: {len(times)} kills, median {median(times):.1f} s, most {max(times):.1f} s")
-    assert max(map(max, pauses.values())) <= LONGEST_PAUSE, "results paused for too long"
+    for fault, times in pauses.items():
+        whole, after = zip(*times, strict=True)
+        print(
+            f"{fault}: {len(times)} times. Pause: median {median(whole):.1f} s, longest "
+            f"{max(whole):.1f} s. After the fault's end: longest {max(after):.1f} s."
+        )
+    longest = max(after for times in pauses.values() for _, after in times)
+    assert longest <= LONGEST_RECOVERY, "results paused for too long"
 
 
 if __name__ == "__main__":

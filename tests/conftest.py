@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.managed import Managed
 from tests.support.needs import unavailable
 from tests.support.stack import Stack, local_kafka
 
@@ -15,6 +16,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# A worker process takes a second to start. Tests that compare numbers of workers give their own.
+os.environ.setdefault("BALLGROW_WORKERS", "1")
 
 
 @pytest.fixture(scope="session")
@@ -49,6 +52,13 @@ def broker():
     else:
         with local_kafka() as kafka:
             yield kafka.address
+
+
+@pytest.fixture(scope="module")
+def managed(tmp_path_factory):
+    managed = Managed(tmp_path_factory.mktemp("managed"))
+    with managed.kafka:
+        yield managed
 
 
 @pytest.fixture

@@ -21,6 +21,20 @@ def test_arrays_frames_and_dicts_agree():
     assert all(detect(form, window=200) == detect(values, window=200) for form in forms)
 
 
+@pytest.mark.parametrize("kind", [float, int])
+def test_a_masked_cell_is_a_missing_value(kind):
+    values = (10 * blobs(1200)).astype(kind)
+    values[1100, 1] = -9999
+    gappy = np.where(values == -9999, np.nan, values)
+    assert offsets(detect(values, window=500).alerts).count(1100) == 1
+    assert detect(np.ma.masked_equal(values, -9999), window=500) == detect(gappy, window=500)
+
+
+def test_a_matrix_is_an_array():
+    values = blobs(300)
+    assert detect(values.view(np.matrix), window=200) == detect(values, window=200)
+
+
 def test_the_callers_array_is_not_changed_or_kept():
     values = blobs(300)
     values[5, 0] = np.inf

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from tools import options_page
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -14,7 +16,20 @@ def test_the_python_examples_run():
         exec(example, {})
 
 
+def test_the_options_page_is_up_to_date():
+    assert options_page.PAGE.read_text() == options_page.render(), "run `make options`"
+
+
+def test_the_readme_links_every_page():
+    linked = re.findall(r"\]\(docs/(\w+\.md)\)", PAGES[0].read_text().partition("## Manual")[2])
+    assert sorted(linked) == [page.name for page in PAGES[1:]]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings], target

@@ -30,12 +30,12 @@ def dispatcher(
     """Read the source topic, and spread its records over the shards. Creates the pipeline."""
     from stream_ballgrow.cli.role import run_role
     from stream_ballgrow.kafka.registry import open_schemas
-    from stream_ballgrow.kafka.state.pipeline import Request
+    from stream_ballgrow.kafka.state.opening import Request
 
-    from .dispatcher import DispatcherRole
+    from .edge import start_dispatcher
 
     request = Request(settings, columns, topic.source, creation, start.warm_start, scoring.scores)
-    role = partial(DispatcherRole, schemas=open_schemas(schemas))
+    role = partial(start_dispatcher, schemas=open_schemas(schemas))
     run_role("dispatcher", role, request, (connection, watch, logs))
 
 
@@ -51,7 +51,7 @@ def worker(
     """Score and summarise some shards. Start as many as there are shards."""
     os.environ.setdefault("POLARS_MAX_THREADS", "1")
     from stream_ballgrow.cli.role import run_role
-    from stream_ballgrow.kafka.state.pipeline import Request
+    from stream_ballgrow.kafka.state.opening import Request
 
     from .worker import WorkerRole
 

@@ -5,11 +5,12 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from stream_ballgrow.kafka.client.writing import Outgoing
+from stream_ballgrow.kafka.client.driver import Outgoing
 from stream_ballgrow.kafka.registry import RegistryDown
-from stream_ballgrow.kafka.service import Shift
+from stream_ballgrow.kafka.shift import Polled, Restore, Shift
 from stream_ballgrow.kafka.state.parts import Joiner, split
-from stream_ballgrow.kafka.state.store import checkpoint_messages, reading_state
+from stream_ballgrow.kafka.state.pipeline import CHANGE
+from stream_ballgrow.kafka.state.store import checkpoint_messages, entry_of, reading_state
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.records.formats.binary.framing import Schemas
@@ -17,12 +18,13 @@ from stream_ballgrow.records.limits import MAX_NEW_FIELDS
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.publish import publish_rejects
 from stream_ballgrow.roles.checkpoints import LaneCheckpoint
-from stream_ballgrow.roles.dispatcher import PART_BITS, Dispatcher, LaneState
+from stream_ballgrow.roles.dispatcher import PART_BITS, Dispatcher
 from stream_ballgrow.roles.messages import Seal, ShardBatch, Silence
 from stream_ballgrow.wire.codec import decode
 
+from .lanes import brought_up
 from .sampling import Sampler
-from .source import Polled, Source
+from .source import Source
 from .ticker import Ticker
 
 IDLE_SECONDS = 2.0
@@ -49,28 +51,21 @@ class Turn:
 
 
 class DispatcherRole:
-    def __init__(self, shift: Shift, schemas: Schemas) -> None:
+    def __init__(
+        self, shift: Shift, schemas: Schemas, lanes: list[LaneCheckpoint], ends: list[int]
+    ) -> None:
         self._schemas = schemas
         self._waiting: Polled = {}
         """Messages whose schemas the registry has not given yet."""
         self._shift, self._pipeline = shift, shift.pipeline
-        self._topics, store = shift.pipeline.topics, shift.pipeline.store(shift.reader)
-        self._lanes: list[LaneCheckpoint] = []
+        self._topics, self._lanes = shift.pipeline.topics, lanes
         """Every lane's last checkpoint. Other dispatchers' lanes are followed as they commit."""
-        self._others: dict[tuple[str, int], Joiner] = {}
-        warm = shift.pipeline.manifest.warm_start
-        start = LaneState.initial(shift.pipeline.settings, bool(warm and warm.is_one_series))
-        for lane in range(shift.pipeline.manifest.lanes):
-            saved, end = store.checkpoint("lanes", lane, LaneCheckpoint)
-            self._lanes.append(saved or LaneCheckpoint(start))
-            if lane not in shift.partitions:
-                self._others[self._topics["lanes"], lane] = Joiner(end)
-        self._sampler = Sampler(shift, schemas)
-        self._source = Source(
-            shift,
-            {p: offset for lane in self._lanes for p, offset in lane.offsets.items()},
-            schemas,
-        )
+        self._others = {
+            (self._topics["lanes"], lane): Joiner(end)
+            for lane, end in enumerate(ends)
+            if lane not in shift.partitions
+        }
+        self._sampler, self._source = Sampler(shift, schemas), Source(shift, lanes, schemas)
         self._heard = dict.fromkeys(shift.partitions, time.monotonic())
         self._accepted = sum(lane.accepted for lane in self._lanes), time.monotonic()
         """Over all lanes, and since when."""
@@ -78,16 +73,15 @@ class DispatcherRole:
         others = {partition: joiner.offset for partition, joiner in self._others.items()}
         self._ticker = Ticker(shift) if 0 in shift.partitions else None
         control = self._ticker.offsets if self._ticker else {}
-        shift.reader.assign(self._source.offsets | others | control)
+        self._setup = Joiner(shift.pipeline.setup_end)
+        setup = {(self._topics["setup"], 0): self._setup.offset}
+        shift.reader.assign(self._source.offsets | others | control | setup)
 
     def step(self) -> None:
         polled, turn = self._waiting or self._source.poll(), Turn()
         if not self._has_schemas(polled, turn):
             return
-        for partition, joiner in self._others.items():
-            with reading_state(partition[0]):
-                for whole in filter(None, map(joiner.add, polled.pop(partition, ()))):
-                    self._lanes[partition[1]] = decode(whole.data, LaneCheckpoint)
+        self._follow_others(polled)
         if self._ticker:
             self._ticker.listen(polled)
             self._mind_ticks(self._ticker, turn)
@@ -110,17 +104,28 @@ class DispatcherRole:
                 turn.lanes[lane] = self._lanes[lane]
         if turn.lanes or self._source.expired:
             self._commit(turn)
-        self._shift.metrics.lag.set(lag := self._source.lag())
-        self._caught_up = lag < LEVEL_MESSAGES
+        self._shift.lag = self._source.lag()
+        self._caught_up = self._shift.lag < LEVEL_MESSAGES
+
+    def _follow_others(self, polled: Polled) -> None:
+        """Takes the messages of the setup and of other lanes out of `polled`."""
+        # Only the next revision counts, and only whole: a killed command can leave a part behind.
+        with reading_state(setup := self._topics["setup"]):
+            for entry in filter(None, map(self._setup.add, polled.pop((setup, 0), ()))):
+                if entry_of(entry)[0] == f"{CHANGE}-{self._pipeline.newest.number + 1}":
+                    raise Restore
+        for partition, joiner in self._others.items():
+            with reading_state(partition[0]):
+                for whole in filter(None, map(joiner.add, polled.pop(partition, ()))):
+                    lane = decode(whole.data, LaneCheckpoint)
+                    self._lanes[partition[1]] = brought_up(lane, self._pipeline)
 
     def _has_schemas(self, polled: Polled, turn: Turn) -> bool:
         """While the registry is down, hold these messages, read no more, and say so."""
         shift, reason = self._shift, None
-        sent = [
-            m for (topic, _), some in polled.items() if topic == self._source.topic for m in some
-        ]
+        sent = [some for (topic, _), some in polled.items() if topic == self._source.topic]
         try:
-            self._schemas.prepare(part for message in sent for part in (message.key, message.value))
+            self._schemas.prepare(x for some in sent for m in some for x in (m.key, m.value))
         except RegistryDown as error:
             reason = str(error)
         self._waiting, shift.held_by = polled if reason else {}, reason
@@ -132,7 +137,7 @@ class DispatcherRole:
         if turn.lanes:
             log.warning("waiting for the schema registry", extra={"cause": reason})
             self._commit(turn)
-        shift.metrics.lag.set(len(sent) + self._source.lag())
+        shift.lag = sum(map(len, sent)) + self._source.lag()
         time.sleep(REGISTRY_PAUSE)
         self._heard = dict.fromkeys(self._heard, time.monotonic())
         return False
@@ -172,7 +177,7 @@ class DispatcherRole:
         slots = [other.state.slot for other in self._lanes]
         if (slot := max(s for s in slots if s >> PART_BITS == own >> PART_BITS)) > own:
             dispatcher = self._dispatcher(lane)
-            self._record(lane, dispatcher, dispatcher.advance(slot), turn, None)
+            self._record(lane, dispatcher, dispatcher.advance(slot), turn)
 
     def _hold_back(self, lane: int) -> bool:
         slots = [checkpoint.state.clock for checkpoint in self._lanes]
@@ -197,7 +202,7 @@ class DispatcherRole:
             return
         if lane in turn.lanes or self._source.is_drained(self._source.of_lane(lane)):
             self._lanes[lane] = replace(saved, idle=idle)
-            self._record(lane, dispatcher, messages, turn, None)
+            self._record(lane, dispatcher, messages, turn)
 
     def _mind_source(self, turn: Turn) -> None:
         """Tell the coordinator when no lane has accepted a record for long, and when one has."""
@@ -246,13 +251,12 @@ class DispatcherRole:
         dispatcher: Dispatcher,
         messages: Sequence[ShardBatch | Seal],
         turn: Turn,
-        arrived: int | None,
+        arrived: int = 0,
     ) -> None:
         turn.lanes[lane] = self._lanes[lane] = replace(self._lanes[lane], state=dispatcher.state)
         for message in messages:
-            turn.messages += split(
-                self._topics["shards"], message.shard, f"lane-{lane}", message, arrived
-            )
+            sent = replace(message, arrived=arrived) if isinstance(message, ShardBatch) else message
+            turn.messages += split(self._topics["shards"], message.shard, f"lane-{lane}", sent)
 
     def _with_new_fields(self, known: tuple[str, ...], parts: list[Parsed]) -> tuple[str, ...]:
         found = [name for part in parts for name in part.new_fields if self._sampler.schema]
@@ -266,19 +270,24 @@ class DispatcherRole:
 
     def _commit(self, turn: Turn) -> None:
         shift, source = self._shift, self._source
-        for reject in source.expired:
-            lane = reject.partition % len(self._lanes)
-            turn.lanes[lane] = self._lanes[lane]
-        rejects = [*source.expired, *(reject for part in turn.parsed for reject in part.rejects)]
+        source.check_topic()
+        for reject, count in source.expired:
+            old = self._lanes[lane := reject.partition % len(self._lanes)]
+            turn.lanes[lane] = self._lanes[lane] = replace(old, expired=old.expired + count)
+        rejects = [reject for reject, _ in source.expired]
+        rejects += [reject for part in turn.parsed for reject in part.rejects]
         messages = [*turn.messages, *shift.results(publish_rejects(rejects))]
         for lane, checkpoint in turn.lanes.items():
             offsets = {
                 partition[1]: source.offsets[partition] for partition in source.of_lane(lane)
             }
             messages += checkpoint_messages(
-                self._topics["lanes"], lane, replace(checkpoint, offsets=offsets)
+                self._topics["lanes"],
+                lane,
+                replace(checkpoint, offsets=offsets, topic_ids=source.ids),
             )
         shift.commit(messages, source.offsets)
+        shift.metrics.expired.inc(sum(count for _, count in source.expired))
         source.expired = []
         for part in turn.parsed:
             shift.metrics.count_records(part)

@@ -5,9 +5,10 @@ import time
 from collections import defaultdict
 
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.kafka.client.reading import Message, Reader
+from stream_ballgrow.kafka.client.driver import Message
+from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.sampling import sample_messages
-from stream_ballgrow.kafka.service import Shift
+from stream_ballgrow.kafka.shift import Polled, Shift
 from stream_ballgrow.records.choose import choose_schema
 from stream_ballgrow.records.formats.arrow import ARROW_MAGICS
 from stream_ballgrow.records.formats.binary.framing import Schemas
@@ -20,8 +21,6 @@ from stream_ballgrow.results.scores import resolve_rules
 from stream_ballgrow.roles.dispatcher import Dispatcher
 from stream_ballgrow.settings import Columns
 from stream_ballgrow.wire.state import check_columns, learned_columns
-
-from .source import Polled
 
 SILENCE_SECONDS = 2.0
 SLOW_RECORDS, SLOW_SECONDS = 20, 5.0
@@ -36,8 +35,10 @@ class Sampler:
     def __init__(self, shift: Shift, schemas: Schemas) -> None:
         self._shift, self._schemas = shift, schemas
         self.held: Polled = defaultdict(list)
-        self.schema = shift.pipeline.store(shift.reader).first("schema", Schema)
+        self.schema = shift.pipeline.schema
         self._first = self._heard = time.monotonic()
+        if self.schema:
+            self._check_size(self.schema)
         if self.schema and self.schema.needs_schemas and not schemas.given:
             raise InputError(
                 f"Topic {shift.pipeline.manifest.source} holds Avro or Protobuf, which would "
@@ -102,6 +103,10 @@ class Sampler:
                 return schema
         return None
 
+    def _check_size(self, schema: Schema) -> None:
+        pipeline = self._shift.pipeline
+        pipeline.topics.check_model_fits(pipeline.cluster, pipeline.settings.k, schema.features)
+
     def _checked(self, sample: Table) -> Schema:
         pipeline = self._shift.pipeline
         try:
@@ -111,6 +116,7 @@ class Sampler:
             )
             resolve_rules(pipeline.settings.rule, schema.features)
             Dispatcher(pipeline.settings, schema.features)
+            self._check_size(schema)
             if pipeline.manifest.warm_start:
                 check_columns(pipeline.manifest.warm_start, schema)
         except InputError as error:

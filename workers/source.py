@@ -8,15 +8,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.kafka.client.cluster import Partition, Unavailable
-from stream_ballgrow.kafka.client.reading import Message
+from stream_ballgrow.kafka.client.driver import Message, Partition
+from stream_ballgrow.kafka.client.failures import Unavailable
 from stream_ballgrow.kafka.outer import message_keys, named_in, outer_columns
-from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
+from stream_ballgrow.kafka.shift import POLL_SECONDS, Polled, Shift
 from stream_ballgrow.records.extract import Parsed, extract
 from stream_ballgrow.records.formats.binary.framing import Schemas
 from stream_ballgrow.records.formats.messages import decode_messages
 from stream_ballgrow.records.rejects import Cause, Reject
 from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.roles.checkpoints import LaneCheckpoint
 
 LINGER_SECONDS = 0.1
 """How long to collect messages for one transaction. Longer is cheaper, and delays alerts."""
@@ -25,59 +26,62 @@ BATCH_BYTES = 8 << 20
 BATCH_VALUES = 2_000_000
 """A small Arrow message can hold a million records, so a poll is also bounded by decoded values."""
 FIRST_MESSAGES, GROWTH = 8, 8
-RECOUNT_SECONDS = 30
+CHECK_SECONDS = 3
+START_ANEW = (
+    "To read it from its start with all that was learned, run `ballgrow export --out DIR`, and "
+    "start a pipeline with another --name and --warm-start DIR."
+)
 
 log = logging.getLogger("ballgrow")
-Polled = dict[Partition, list[Message]]
 
 
 class Source:
     """The source partitions of this shift's lanes: partition p belongs to lane p % lanes."""
 
-    def __init__(self, shift: Shift, saved: dict[int, int], schemas: Schemas) -> None:
+    def __init__(self, shift: Shift, lanes: list[LaneCheckpoint], schemas: Schemas) -> None:
         self._schemas = schemas
         self._shift, manifest = shift, shift.pipeline.manifest
         self.topic, self._lanes = manifest.source, manifest.lanes
-        self._count, self._counted = self._partition_count(), time.monotonic()
+        self.ids = next((lane.topic_ids for lane in lanes if lane.topic_ids), manifest.topic_ids)
+        self._count = 0
+        self.check_topic()
         self.partitions = [
             (self.topic, p) for p in range(self._count) if p % self._lanes in shift.partitions
         ]
-        wanted = manifest.start_offsets | saved
+        wanted = manifest.start_offsets | {
+            p: at for lane in lanes for p, at in lane.offsets.items()
+        }
         firsts = shift.pipeline.cluster.offsets(self.partitions, "earliest")
         ends = shift.pipeline.cluster.offsets(self.partitions, "latest", committed=False)
         self._most = FIRST_MESSAGES
         self.offsets: dict[Partition, int] = {}
-        self.expired: list[Reject] = []
-        """One for each run of messages that retention took before they were read."""
+        self.expired: list[tuple[Reject, int]] = []
+        """Each run of messages that retention took before they were read, and its length."""
         for partition in self.partitions:
-            first, offset = firsts[partition], wanted.get(partition[1], firsts[partition])
+            first, offset = firsts[partition], wanted.get(partition[1], 0)
             if offset > ends[partition]:
                 raise InputError(
                     f"Partition {partition[1]} of {self.topic} ends at {ends[partition]}, but this "
-                    f"pipeline has read to {offset}. "
-                    "If the topic was made anew, choose another --name."
+                    f"pipeline has read to {offset}. If the topic was made anew: {START_ANEW}"
                 )
             if offset < first:
                 reason = f"the source deleted offsets {offset} to {first - 1} before they were read"
                 log.error(reason, extra={"partition": partition[1]})
-                self.expired.append(
-                    Reject(partition[1], offset, 0, reason, "", None, Cause.EXPIRED)
-                )
+                reject = Reject(partition[1], offset, 0, reason, "", None, Cause.EXPIRED)
+                self.expired.append((reject, first - offset))
             self.offsets[partition] = max(offset, first)
 
     def of_lane(self, lane: int) -> list[Partition]:
         return [partition for partition in self.partitions if partition[1] % self._lanes == lane]
 
     def poll(self) -> Polled:
-        if time.monotonic() > self._counted + RECOUNT_SECONDS:
-            self._counted = time.monotonic()
-            if self._partition_count() != self._count:
-                raise Unavailable(f"{self.topic} has new partitions")
+        if time.monotonic() > self._checked + CHECK_SECONDS:
+            self.check_topic()
         polled: Polled = defaultdict(list)
         count, size, due = 0, 0, time.monotonic() + POLL_SECONDS
-        while count < self._most and size < BATCH_BYTES:
+        while count < self._most and size < BATCH_BYTES and self._shift.room:
             late = time.monotonic() >= due
-            more = self._shift.reader.poll(max(due - time.monotonic(), 0), self._most - count)
+            more = self._shift.poll(max(due - time.monotonic(), 0), self._most - count)
             if more and not polled:
                 due = time.monotonic() + LINGER_SECONDS
             for partition, messages in more.items():
@@ -130,9 +134,20 @@ class Source:
             )
         self._most = min(max(BATCH_VALUES * len(messages) // values, 1), self._most)
 
-    def _partition_count(self) -> int:
-        if not (
-            count := self._shift.pipeline.cluster.partition_counts([self.topic]).get(self.topic)
-        ):
+    def check_topic(self) -> None:
+        """Call it between reading and committing. A topic's id is never used again, so if that is
+        still the same, what was read is not from another topic of this name."""
+        topics = self._shift.pipeline.topics
+        described = self._shift.pipeline.cluster.describe([topics["setup"], self.topic])
+        if (found := described.get(self.topic)) is None:
             raise Unavailable(f"The source topic {self.topic} is gone")
-        return count
+        # If the pipeline's own topics are new as well, all were copied here with their offsets.
+        ids = topics.ids(described, self.topic) or self.ids
+        if ids[:1] == self.ids[:1] and ids != self.ids:
+            raise InputError(
+                f"The source topic {self.topic} was deleted and made again, so this pipeline's "
+                f"offsets and the ids of its results are of no use for it. {START_ANEW}"
+            )
+        if self._count not in (0, found.partitions):
+            raise Unavailable(f"{self.topic} has new partitions")
+        self.ids, self._count, self._checked = ids, found.partitions, time.monotonic()

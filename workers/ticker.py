@@ -9,7 +9,7 @@ from statistics import median_low
 import numpy as np
 
 from stream_ballgrow.core.arrays import Ints
-from stream_ballgrow.kafka.service import Shift
+from stream_ballgrow.kafka.shift import Polled, Shift
 from stream_ballgrow.kafka.state.control import Control
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.records.schema import Schema
@@ -17,8 +17,6 @@ from stream_ballgrow.results.feedback import Feedback, Item
 from stream_ballgrow.roles.checkpoints import LaneCheckpoint
 from stream_ballgrow.roles.messages import Tick
 from stream_ballgrow.settings import parse_duration
-
-from .source import Polled
 
 MARKS, VOTES = 256, 31
 """A mark is the median time of so many records, which a few wrong clocks cannot move."""

@@ -9,17 +9,15 @@ import time
 from collections import deque
 from typing import NamedTuple
 
-from stream_ballgrow.kafka.client.reading import Message
-from stream_ballgrow.kafka.client.writing import Outgoing
-from stream_ballgrow.kafka.service import POLL_SECONDS, Shift
+from stream_ballgrow.kafka.client.driver import Message, Outgoing
+from stream_ballgrow.kafka.shift import Polled, Restore, Shift
 from stream_ballgrow.kafka.state.keys import KeyLog
 from stream_ballgrow.kafka.state.parts import Joiner, split
-from stream_ballgrow.kafka.state.pipeline import NotYet
 from stream_ballgrow.kafka.state.store import Store, checkpoint_messages, reading_state
 from stream_ballgrow.model.model import Clustered, Model
 from stream_ballgrow.results.scores import resolve_rules
 from stream_ballgrow.roles.checkpoints import ShardCheckpoint
-from stream_ballgrow.roles.messages import KeyChanges, ScoredBatch, Seal, ShardBatch, Tick
+from stream_ballgrow.roles.messages import KeyChanges, ScoredBatch, Seal, ShardBatch, Switch, Tick
 from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.roles.worker import Reply, ShardProgress, Worker
 from stream_ballgrow.settings import Settings
@@ -45,7 +43,9 @@ class ShardReader:
         self, settings: Settings, number: int, saved: ShardCheckpoint, scores: bool
     ) -> None:
         self.worker = Worker(settings, number, saved.progress, scores, journal=True)
-        self.committed = saved.offset
+        self.settings, self.revision, self.committed = settings, saved.revision, saved.offset
+        self.switch: Switch | None = None
+        """Once there is one, the shard takes nothing more until it is restored."""
         self.out: list[Reply] = []
         self.arrived: int | None = None
         """When the oldest record that is not yet scored reached Kafka, in milliseconds."""
@@ -53,16 +53,29 @@ class ShardReader:
         self._held = deque[Held]()
 
     def add(self, message: Message) -> None:
-        if whole := self._joiner.add(message):
-            received = decode(whole.data, ShardBatch, Seal, Tick)
-            if not isinstance(received, Tick):  # One that lies among held messages replays anyway.
-                self._held.append(Held(whole.offset, received.lane, received.slot, len(whole.data)))
-                self.arrived = self.arrived or whole.timestamp
-            self.out += self.worker.receive(received)
+        if self.switch or not (whole := self._joiner.add(message)):
+            return
+        received = decode(whole.data, ShardBatch, Seal, Tick, Switch)
+        if isinstance(received, Switch):
+            self.switch = received
+            return
+        if not isinstance(received, Tick):  # One that lies among held messages replays anyway.
+            self._held.append(Held(whole.offset, received.lane, received.slot, len(whole.data)))
+        if isinstance(received, ShardBatch):
+            self.arrived = self.arrived or received.arrived
+        self.out += self.worker.receive(received)
+
+    def share(self, model: Model) -> None:
+        if model.revision == self.revision and not self.switch:
+            resolve_rules(self.settings.rule, model.features)
+            self.out += self.worker.receive(model)
 
     def checkpoint(self) -> ShardCheckpoint:
-        offset = min([self._joiner.offset, *(held.offset for held in self._still_held())])
-        return ShardCheckpoint(self.worker.progress, offset)
+        progress, offset = self.worker.progress, self._joiner.offset
+        if self.switch:
+            return ShardCheckpoint(progress.after(self.switch), offset, self.switch.revision)
+        offset = min([offset, *(held.offset for held in self._still_held())])
+        return ShardCheckpoint(progress, offset, self.revision)
 
     def is_far_ahead(self) -> bool:
         return (
@@ -80,29 +93,30 @@ class WorkerRole:
         self._shift, pipeline = shift, shift.pipeline
         self._topics, manifest = pipeline.topics, pipeline.manifest
         store = pipeline.store(shift.reader)
-        start = ShardProgress.initial(pipeline.settings, manifest.lanes, bool(manifest.warm_start))
-        self._shards, self._keys = {}, KeyLog(pipeline.cluster, pipeline.topics)
+        start = ShardProgress.initial(
+            pipeline.at(0).settings, manifest.lanes, bool(manifest.warm_start)
+        )
+        self._shards, self._keys = {}, KeyLog(pipeline)
         for number in shift.partitions:
-            saved = store.checkpoint("progress", number, ShardCheckpoint)[0] or ShardCheckpoint(
+            saved = store.checkpoint("progress", number, ShardCheckpoint).value or ShardCheckpoint(
                 start
             )
-            self._shards[number] = ShardReader(
-                pipeline.settings, number, saved, scores or manifest.scores
-            )
-        if scores and not pipeline.cluster.partition_counts([self._topics["scores"]]):
-            raise NotYet(
-                f"There is no topic {self._topics['scores']} yet. A dispatcher creates it."
-            )
+            settings = pipeline.at(saved.revision).settings
+            self._shards[number] = ShardReader(settings, number, saved, scores or manifest.scores)
+        if scores:
+            pipeline.require("scores")
         self._restore_keys(store)
 
         self._broadcast = self._topics["broadcast"], 0
         with reading_state(self._broadcast[0]):
             # The oldest unfinished window may be `lag` behind the newest model, and is scored by
             # the one `lag` before that.
-            needed = 2 * pipeline.settings.lag
+            needed = 2 * max(shard.settings.lag for shard in self._shards.values())
             models, end = store.latest(self._broadcast, lambda found: len(found) >= needed)
             stored = [decode(whole.data, Model, Clustered) for whole in models.values()]
-        warm_start = (manifest.warm_start or CoordinatorState()).with_memory(pipeline.settings)
+        warm_start = (manifest.warm_start or CoordinatorState()).with_memory(
+            pipeline.at(0).settings
+        )
         for model in [*warm_start.for_workers(), *self._with_scorers(stored, store)]:
             self._share(model)
         self._joiner = Joiner(end)
@@ -111,30 +125,35 @@ class WorkerRole:
 
     def step(self) -> None:
         shift = self._shift
-        polled = shift.reader.poll(POLL_SECONDS)
+        polled = shift.poll()
         if polled:
             with shift.metrics.stage("shard"):
                 self._take(polled)
         if busy := {
-            number: shard for number, shard in self._shards.items() if any(map(_matters, shard.out))
+            number: shard
+            for number, shard in self._shards.items()
+            if shard.switch or any(map(_matters, shard.out))
         }:
             self._commit(busy)
+        if any(shard.switch for shard in busy.values()):
+            raise Restore
         for number, shard in self._shards.items():
             shard.out = []
             shard.arrived = shard.arrived if shard.worker.waiting_for_model else None
             shift.reader.set_paused((self._topics["shards"], number), shard.is_far_ahead())
-        shift.metrics.lag.set(sum(map(shift.reader.lag, self._offsets())))
+        shift.lag = sum(map(shift.reader.lag, self._offsets()))
 
     def _restore_keys(self, store: Store) -> None:
-        started, warm = time.monotonic(), bool(self._shift.pipeline.manifest.warm_start)
-        for changes in self._keys.read(store, self._shift.partitions, warm):
-            self._shards[changes.shard].worker.follower.restore(changes.entry.rows)
+        started = time.monotonic()
+        for number, shard in self._shards.items():
+            for rows in self._keys.read(store, number, shard.revision):
+                shard.worker.follower.restore(rows)
         tables = [shard.worker.follower.table for shard in self._shards.values()]
         if keys := sum(table.used for table in tables if table):
             seconds = round(time.monotonic() - started, 2)
             log.info("keys restored", extra={"keys": keys, "seconds": seconds})
 
-    def _take(self, polled: dict[tuple[str, int], list[Message]]) -> None:
+    def _take(self, polled: Polled) -> None:
         for (topic, number), messages in polled.items():
             with reading_state(topic):
                 for message in messages:
@@ -152,9 +171,8 @@ class WorkerRole:
         return [m if isinstance(m, Model) else Model.of(m, newest.scorer) for m in models]
 
     def _share(self, model: Model) -> None:
-        resolve_rules(self._shift.pipeline.settings.rule, model.features)
         for shard in self._shards.values():
-            shard.out += shard.worker.receive(model)
+            shard.share(model)
 
     def _commit(self, busy: dict[int, ShardReader]) -> None:
         shift, topics = self._shift, self._topics
@@ -165,7 +183,7 @@ class WorkerRole:
                 if isinstance(item, ScoredBatch):
                     messages += [*shift.results(item.alerts), *shift.results(item.publish_scores())]
                 elif isinstance(item, KeyChanges):
-                    messages += self._keys.messages(item)
+                    messages += self._keys.messages(item, shard.revision)
                 else:
                     messages += split(topics["summaries"], 0, f"shard-{number}", item)
             messages += checkpoint_messages(topics["progress"], number, checkpoints[number])

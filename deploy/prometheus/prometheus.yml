@@ -10,8 +10,8 @@ alerting:
     - static_configs:
         - targets: [alertmanager:9093]
 
-# One job for each pipeline, with a name that starts with "ballgrow": the rules and dashboards
-# group by job. A name that resolves to several replicas gives a target for each.
+# One job for each pipeline, as the rules and dashboards group by job. A name that resolves to
+# several replicas gives a target for each.
 scrape_configs:
   - job_name: ballgrow
     dns_sd_configs:

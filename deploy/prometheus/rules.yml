@@ -78,12 +78,43 @@ groups:
           summary: "{{ $labels.job }} has more keys than it can keep"
           description: Keys lose their past to make room, and are then judged by their peers alone.
 
+      - alert: BallgrowRecordsExpired
+        # A dispatcher may count them before its first scrape, which `increase` would not see.
+        expr: >
+          sum by (job) (increase(ballgrow_expired_records_total[15m])) > 0
+          or sum by (job) (ballgrow_expired_records_total
+                           unless last_over_time(ballgrow_expired_records_total[1h] offset 15m)) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Records of {{ $labels.job }} expired before they were read"
+          description: They were never judged. The rejects topic names their offsets.
+
+      - alert: BallgrowTransactionsFailing
+        expr: sum by (job) (increase(ballgrow_transaction_failures_total[5m])) > 3
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Transactions of {{ $labels.job }} keep failing"
+          description: Results come late or not at all. The role's log gives the cause.
+
+      - alert: BallgrowNotReady
+        # The average, as a role that fails at every try can be ready for a moment in between.
+        expr: min by (job, role) (avg_over_time(ballgrow_role_ready{role!="run"}[2m])) < 0.5
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The {{ $labels.role }} of {{ $labels.job }} cannot work"
+          description: It is running, and its /readyz says what it waits for.
+
       - alert: BallgrowRoleDown
+        # A job is known as a pipeline by its series: for a day, or a week if it still has targets.
         expr: >
           count by (job) (count by (job, role) (ballgrow_role_active{role!="run"} == 1)) < 3
-          or (count by (job) (up{job=~"ballgrow.*"})
-              unless count by (job) (ballgrow_role_active == 1))
-          or absent(up{job=~"ballgrow.*"})
+          or (count by (job) (last_over_time(ballgrow_role_active{role!="run"}[1d]))
+              or count by (job) (last_over_time(ballgrow_role_active{role!="run"}[7d]))
+                 and count by (job) (up == 0))
+             unless count by (job) (ballgrow_role_active == 1)
+          or absent(ballgrow_role_active)
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -177,7 +177,7 @@ tests:
               summary: ballgrow has more keys than it can keep
               description: Keys lose their past to make room, and are then judged by their peers alone.
 
-  - name: no process answers
+  - name: no process has ever answered
     interval: 1m
     input_series:
       - series: up{job="ballgrow"}
@@ -186,7 +186,63 @@ tests:
       - alertname: BallgrowRoleDown
         eval_time: 5m
         exp_alerts:
-          - exp_labels: {job: ballgrow, severity: critical}
-            exp_annotations:
+          - exp_labels: {severity: critical}
+            exp_annotations: &down
               summary: A ballgrow pipeline lacks a role
               description: No process is at work as its dispatcher, worker or coordinator.
+
+  - name: jobs of any name, one of which loses all its pods
+    interval: 1m
+    input_series:
+      - {series: 'up{job="other"}', values: 0x30}
+      - {series: 'ballgrow_role_active{job="pods",role="dispatcher"}', values: 1x30}
+      - {series: 'ballgrow_role_active{job="pods",role="worker"}', values: 1x30}
+      - {series: 'ballgrow_role_active{job="pods",role="coordinator"}', values: 1x30}
+      - {series: 'ballgrow_role_active{job="flows",role="dispatcher"}', values: 1x10 stale}
+      - {series: 'ballgrow_role_active{job="flows",role="worker"}', values: 1x10 stale}
+      - {series: 'ballgrow_role_active{job="flows",role="coordinator"}', values: 1x10 stale}
+    alert_rule_test:
+      - {alertname: BallgrowRoleDown, eval_time: 9m, exp_alerts: []}
+      - alertname: BallgrowRoleDown
+        eval_time: 25m
+        exp_alerts:
+          - {exp_labels: {job: flows, severity: critical}, exp_annotations: *down}
+
+  - name: records expire before the first scrape, and again later
+    interval: 1m
+    input_series:
+      - {series: 'ballgrow_expired_records_total{job="flows"}', values: 600x40 900x30}
+      - {series: 'ballgrow_expired_records_total{job="sound"}', values: 0x70}
+    alert_rule_test:
+      - alertname: BallgrowRecordsExpired
+        eval_time: 1m
+        exp_alerts: &expired
+          - exp_labels: {job: flows, severity: critical}
+            exp_annotations:
+              summary: Records of flows expired before they were read
+              description: They were never judged. The rejects topic names their offsets.
+      - {alertname: BallgrowRecordsExpired, eval_time: 30m, exp_alerts: []}
+      - {alertname: BallgrowRecordsExpired, eval_time: 45m, exp_alerts: *expired}
+
+  - name: a rebalance, and then transactions that keep failing
+    interval: 30s
+    input_series:
+      - {series: 'ballgrow_transaction_failures_total{job="flows"}', values: 0x9 6x29 7+2x40}
+      - {series: 'ballgrow_role_ready{job="flows",role="worker"}', values: 1x9 0 1x28 0x5 1 0x30}
+    alert_rule_test:
+      - {alertname: BallgrowTransactionsFailing, eval_time: 16m, exp_alerts: []}
+      - {alertname: BallgrowNotReady, eval_time: 8m, exp_alerts: []}
+      - alertname: BallgrowNotReady
+        eval_time: 24m
+        exp_alerts:
+          - exp_labels: {job: flows, role: worker, severity: critical}
+            exp_annotations:
+              summary: The worker of flows cannot work
+              description: It is running, and its /readyz says what it waits for.
+      - alertname: BallgrowTransactionsFailing
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: {job: flows, severity: warning}
+            exp_annotations:
+              summary: Transactions of flows keep failing
+              description: Results come late or not at all. The role's log gives the cause.

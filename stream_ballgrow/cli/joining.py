@@ -1,7 +1,6 @@
 """What the commands share that look at a running pipeline, or give it feedback."""
 
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -9,29 +8,14 @@ import typer
 from stream_ballgrow.cli.listing import Body, feedback_table, print_json, print_lines
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.kafka.client.options import Connection
-from stream_ballgrow.settings import Columns, Settings
 
 if TYPE_CHECKING:
-    from stream_ballgrow.kafka.client.reading import Reader
     from stream_ballgrow.kafka.feedback import Desk
-    from stream_ballgrow.kafka.state.pipeline import Pipeline
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
 Listed = Annotated[bool, typer.Option("--list", help="Show those in force.")]
 Undone = Annotated[str | None, typer.Option(metavar="ID", help="Take one back.")]
 Reason = Annotated[str, typer.Option(help="A note for the list.", show_default=False)]
-
-
-@contextmanager
-def joined(connection: Connection) -> Iterator[tuple["Pipeline", "Reader"]]:
-    from stream_ballgrow.kafka.client.cluster import Cluster
-    from stream_ballgrow.kafka.client.reading import Reader
-    from stream_ballgrow.kafka.state.pipeline import Request, open_pipeline
-
-    with closing(Cluster(connection)) as cluster:
-        pipeline = open_pipeline(cluster, connection.name, Request(Settings(), Columns(), None))
-        with Reader(cluster) as reader:
-            yield pipeline, reader
 
 
 def do_feedback(
@@ -46,6 +30,7 @@ def do_feedback(
         what = "an incident" if kind == "accept" else "--key or --feature with --for"
         raise InputError(f"Give just one of: {what}; --list; --undo ID.")
     from stream_ballgrow.kafka.feedback import Desk
+    from stream_ballgrow.kafka.state.opening import joined
     from stream_ballgrow.results.feedback import Acceptance, Mute
 
     with joined(connection) as opened:

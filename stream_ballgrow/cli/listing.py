@@ -95,11 +95,10 @@ def _state(incident: Body) -> str:
 
 
 def _when(record: Body) -> str:
-    return (
-        f"{record['time'][:19]}Z"
-        if record["time"]
-        else f"offset {record['offset']} of {record['partition']}"
-    )
+    if record["time"]:
+        return f"{record['time'][:19]}Z"
+    partition = record["partition"]
+    return f"offset {record['offset']}" + f" in partition {partition}" * bool(partition)
 
 
 def _place(record: Body) -> str:

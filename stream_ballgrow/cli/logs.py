@@ -4,6 +4,8 @@ import json
 import logging
 from datetime import UTC, datetime
 
+from stream_ballgrow.cli.compiling import on_first_compile
+from stream_ballgrow.cli.options import unknown_variables
 from stream_ballgrow.kafka.client.options import Connection, is_secret
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
@@ -37,6 +39,9 @@ def start_logging(role: str, level: str, connection: Connection) -> None:
     ours = logging.getLogger("ballgrow")
     ours.setLevel(level.upper())
     ours.addHandler(handler)
+    for text in unknown_variables():
+        ours.warning("an unknown variable", extra={"advice": text})
+    on_first_compile(lambda text: ours.info("compiling kernels", extra={"advice": text}))
     if level == "debug":
         # No lower than this: the client's own debug lines hold its settings and every message.
         logging.getLogger("kafka").setLevel(logging.INFO)

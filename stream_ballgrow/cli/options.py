@@ -2,8 +2,9 @@
 
 import inspect
 import os
-import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from difflib import get_close_matches
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 
@@ -11,18 +12,35 @@ import typer
 from pydantic import Field
 from pydantic.fields import FieldInfo
 
+from stream_ballgrow.cli.panels import panel_of, place_of
+from stream_ballgrow.cli.terminal import note
 from stream_ballgrow.errors import InputError, suggest
 from stream_ballgrow.settings import Options, usable_cores
+from stream_ballgrow.wording import flag
 
 InputPaths = Annotated[
-    list[str], typer.Argument(metavar="INPUT...", help="Files, or - for standard input.")
+    list[str], typer.Argument(metavar="INPUT", help="Files, or - for standard input.")
 ]
+
+
+_PREFIX = "BALLGROW_"
+SUPERVISED, CONFIG = "BALLGROW_SUPERVISED", "BALLGROW_CONFIG"
+_TESTS_VARIABLES = ("BALLGROW_DATA", "BALLGROW_TEST_")
+
+
+class Changes(Options):
+    """A base for options that say what to change.
+
+    They are not read from variables, which in a deployment may still hold the old values.
+    """
 
 
 class Start(Options):
     """Starting warm."""
 
-    warm_start: Path | None = Field(None, description="Begin with the model of an earlier run.")
+    warm_start: Path | None = Field(
+        None, description="Begin with what a run or an export has saved in this folder."
+    )
 
 
 class Listening(Options):
@@ -35,7 +53,7 @@ class Listening(Options):
 
 
 class Linking(Options):
-    """Being watched."""
+    """Links in notifications."""
 
     page_url: str | None = Field(
         None,
@@ -48,7 +66,7 @@ class Logging(Options):
     """Logs."""
 
     log_level: Literal["debug", "info", "warning", "error"] = Field(
-        "info", description="Debug adds the Kafka client's own log."
+        "info", description="How much to log. Debug adds the Kafka client's own log."
     )
 
 
@@ -63,22 +81,32 @@ class Running(Start, Listening, Linking):
         return min(self.workers or usable_cores(), shards)
 
 
-def with_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn each parameter that is a group of options into that group's flags."""
-    hints = get_type_hints(command)
-    groups = {
+def groups_of(command: Callable[..., None]) -> dict[str, type[Options]]:
+    """The command's parameters that are groups of options."""
+    return {
         name: kind
-        for name, kind in hints.items()
+        for name, kind in get_type_hints(command).items()
         if isinstance(kind, type) and issubclass(kind, Options)
     }
+
+
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Turn each parameter that is a group of options into that group's flags."""
+    groups = groups_of(command)
     own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
-    config = typer.Option(help="TOML file of options.", envvar="BALLGROW_CONFIG", show_envvar=False)
+    config = typer.Option(
+        metavar="PATH", help="TOML file of options.", envvar=CONFIG, show_envvar=False
+    )
     added = [_parameter("config", Annotated[Path | None, config])]
     for group in groups.values():
-        panel = (group.__doc__ or "").splitlines()[0].rstrip(".")
-        added += [_flag(name, field, panel) for name, field in group.model_fields.items()]
+        defaults = not issubclass(group, Changes)
+        added += [_flag(name, field, defaults) for name, field in group.model_fields.items()]
+    added.sort(key=lambda parameter: place_of(parameter.name))
 
     def wrapper(**given: Any) -> None:
+        if Logging not in groups.values():  # A service puts these in its log.
+            for text in unknown_variables():
+                note(f"Warning: {text}")
         stored = _read_config(given["config"])
         built = {name: _merge(group, given, stored) for name, group in groups.items()}
         command(**{parameter.name: given[parameter.name] for parameter in own}, **built)
@@ -96,28 +124,51 @@ def _parameter(name: str, annotation: Any) -> inspect.Parameter:
     )
 
 
-def _flag(name: str, field: FieldInfo, panel: str) -> inspect.Parameter:
-    """Flags are taken as text, so that one validator judges every source."""
+def describe(field: FieldInfo, default: bool = True) -> str:
+    """An option's help, with its choices and, if asked for, its default."""
     text = field.description or ""
     if get_origin(field.annotation) is Literal:
         text += f" One of: {', '.join(get_args(field.annotation))}."
-    if not (field.default in (None, ()) or field.default_factory or field.annotation is bool):
+    if default and not (
+        field.default in (None, ()) or field.default_factory or field.annotation is bool
+    ):
         text += f" Default: {field.default}."
-    option = typer.Option(_spelling(name), help=text, rich_help_panel=panel, show_default=False)
+    return text
+
+
+def _flag(name: str, field: FieldInfo, default: bool) -> inspect.Parameter:
+    """Flags are taken as text, so that one validator judges every source."""
+    text = describe(field, default)
+    option = typer.Option(flag(name), help=text, rich_help_panel=panel_of(name), show_default=False)
     if field.annotation is bool:
         return _parameter(name, Annotated[bool | None, option])
-    option.metavar = "VALUE"
+    option.metavar = "PATH" if Path in get_args(field.annotation) else "VALUE"
     kind: Any = list[str] | None if field.default == () else str | None
     return _parameter(name, Annotated[kind, option])
 
 
-def _spelling(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def unknown_variables() -> list[str]:
+    """A line for each `BALLGROW_*` variable that no command reads."""
+    from stream_ballgrow.kafka.client.options import PASSWORD_VARIABLE, REGISTRY_PASSWORD_VARIABLE
+
+    others = SUPERVISED, CONFIG, PASSWORD_VARIABLE, REGISTRY_PASSWORD_VARIABLE
+    known = [variable_of(name) for group in option_groups() for name in group.model_fields]
+    endings = {name.removeprefix(_PREFIX): name for name in (*known, *others)}
+    lines = []
+    for name in () if SUPERVISED in os.environ else sorted(os.environ):
+        ours = name.upper().startswith(_PREFIX) and not name.startswith(_TESTS_VARIABLES)
+        if ours and name not in endings.values():
+            close = get_close_matches(name.upper().removeprefix(_PREFIX), endings, n=1)
+            hint = f" Did you mean {endings[close[0]]}?" if close else ""
+            lines.append(f"{name} is no option, and is ignored.{hint}")
+    return lines
 
 
 def _read_config(path: Path | None) -> dict[str, Any]:
     if path is None:
         return {}
+    import tomllib
+
     try:
         table = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:
@@ -133,8 +184,15 @@ def _read_config(path: Path | None) -> dict[str, Any]:
     return stored
 
 
-def option_groups(base: type[Options] = Options) -> list[type[Options]]:
-    return [group for sub in base.__subclasses__() for group in (sub, *option_groups(sub))]
+def option_groups() -> list[type[Options]]:
+    """Those of every command, though only one command has been imported."""
+    for home in ("kafka.client.options", "local.options"):
+        import_module(f"stream_ballgrow.{home}")
+    return _descendants(Options)
+
+
+def _descendants(base: type[Options]) -> list[type[Options]]:
+    return [group for sub in base.__subclasses__() for group in (sub, *_descendants(sub))]
 
 
 def as_environment(*groups: Options) -> dict[str, str]:
@@ -144,25 +202,29 @@ def as_environment(*groups: Options) -> dict[str, str]:
         for name in group.model_fields_set:
             value = getattr(group, name)
             joint = "\n" if name == "kafka_option" else ","
-            variables[_variable(name)] = (
+            variables[variable_of(name)] = (
                 joint.join(value) if isinstance(value, tuple) else str(value)
             )
     return variables
 
 
-def _variable(name: str) -> str:
-    return f"BALLGROW_{name.upper()}"
+def variable_of(name: str) -> str:
+    return _PREFIX + name.upper()
 
 
 def _merge(group: type[Options], flags: dict[str, Any], stored: dict[str, Any]) -> Options:
     """A flag beats the environment, which beats the file."""
     values, origins = {}, {}
+    environment: Mapping[str, str] = os.environ
+    if issubclass(group, Changes):
+        named = environment.get(CONFIG)
+        stored, environment = {} if named and Path(named) == flags["config"] else stored, {}
     for name in group.model_fields:
-        variable = _variable(name)
+        variable = variable_of(name)
         for origin, value in (
             (f"{name} in {flags['config']}", stored.get(name)),
-            (variable, os.environ.get(variable) or None),
-            (_spelling(name), flags[name]),
+            (variable, environment.get(variable) or None),
+            (flag(name), flags[name]),
         ):
             if value is not None and value != []:
                 values[name], origins[name] = value, origin

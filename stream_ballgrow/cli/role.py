@@ -9,18 +9,18 @@ from collections.abc import Callable
 from contextlib import closing
 
 from stream_ballgrow.cli.logs import start_logging
-from stream_ballgrow.cli.options import Listening, Logging
+from stream_ballgrow.cli.options import SUPERVISED, Listening, Logging
 from stream_ballgrow.cli.terminal import stop_requests
 from stream_ballgrow.kafka.client.cluster import Cluster
 from stream_ballgrow.kafka.client.options import Connection
-from stream_ballgrow.kafka.service import Role, Shift, retrying, serve_role
-from stream_ballgrow.kafka.state.pipeline import Request, open_pipeline
+from stream_ballgrow.kafka.service import Role, Service, retrying
+from stream_ballgrow.kafka.shift import Shift
+from stream_ballgrow.kafka.state.opening import Request, open_pipeline
 from stream_ballgrow.kafka.watch import Watch
 from stream_ballgrow.monitor.metrics import Metrics
 from stream_ballgrow.monitor.server import listening, reachable
 from stream_ballgrow.monitor.view import page_routes
 
-SUPERVISED = "BALLGROW_SUPERVISED"
 log = logging.getLogger("ballgrow")
 
 
@@ -48,11 +48,11 @@ def run_role(
             threading.Thread(target=_stop_with_supervisor, args=(stop,), daemon=True).start()
         log.info("starting", extra={"pipeline": connection.name, "listening": url})
         if pipeline := retrying(
-            lambda: open_pipeline(cluster, connection.name, request), stop, metrics
+            lambda: open_pipeline(cluster, connection.name, request), stop, metrics.health
         ):
             if role == "coordinator":
                 routes |= page_routes(Watch(pipeline, connection).view)
-            serve_role(role, start, pipeline, metrics, stop)
+            Service(role, start, pipeline, metrics, stop).run()
     log.info("stopped")
 
 

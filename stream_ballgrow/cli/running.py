@@ -8,9 +8,7 @@ from contextlib import contextmanager, nullcontext
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
-from rich.console import Console
-from rich.live import Live
-
+from stream_ballgrow.cli.compiling import on_first_compile, report_to_parent, shared_notice
 from stream_ballgrow.cli.options import Running
 from stream_ballgrow.cli.terminal import note, stop_requests
 from stream_ballgrow.local.options import Output
@@ -30,6 +28,7 @@ def local_run(
     reading: tuple[Settings, Columns, TextOptions],
     output: Output,
     running: Running,
+    say_compiling: Callable[[str], None] = note,
 ) -> Iterator[tuple[Callable[[], dict[str, Any]], threading.Event]]:
     """Gives the job, which returns its totals, and the stop event. Serves the page meanwhile."""
     events: SimpleQueue[Event] = SimpleQueue()
@@ -41,18 +40,26 @@ def local_run(
         if url:
             note(f"The live page is at {url}")
         # The workers start first, and load their libraries while this process loads its own.
-        with Pool(running.worker_count(reading[0].shards), events.put) as pool:
+        with (
+            shared_notice(say_compiling) as report,
+            Pool(running.worker_count(reading[0].shards), events.put, report_to_parent) as pool,
+        ):
+            on_first_compile(report)
             from stream_ballgrow.local.run import LocalRun, waiting_routes
 
             routes |= waiting_routes() | routes
             local = LocalRun(inputs, reading, output, running.warm_start, stop)
-            routes |= local.routes(running.page_url or reachable(url))
+            if url:
+                routes |= local.routes(running.page_url or reachable(url))
             yield lambda: _run_aloud(local, pool, events, stop), stop
 
 
 def _run_aloud(
     local: "LocalRun", pool: Pool, events: "SimpleQueue[Event]", stop: threading.Event
 ) -> dict[str, Any]:
+    from rich.console import Console
+    from rich.live import Live
+
     from stream_ballgrow.cli.account import print_account, print_columns
     from stream_ballgrow.cli.hints import key_hints, sentinel_hints, window_hints
     from stream_ballgrow.records.mixed import mixed_types_hint

@@ -10,12 +10,14 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from stream_ballgrow.cli.role import SUPERVISED
-from stream_ballgrow.errors import InputError
-from stream_ballgrow.monitor.gather import gather_health, gather_metrics
-from stream_ballgrow.monitor.server import Routes
+from stream_ballgrow.cli.options import SUPERVISED
+from stream_ballgrow.errors import BallgrowError, InputError
+from stream_ballgrow.monitor.gather import failures, gather_health, gather_metrics
+from stream_ballgrow.monitor.metrics import Health
+from stream_ballgrow.monitor.server import Response, Routes
 
 STOP_SECONDS = 20
+SOON_SECONDS, MOST_CRASHES = 60, 5
 log = logging.getLogger("ballgrow")
 _MODULES = {
     "dispatcher": ["stream_ballgrow.workers", "dispatcher"],
@@ -31,6 +33,8 @@ class Child:
     started: float = 0.0
     due: float = 0.0
     pause: float = 0.25
+    crashes: int = 0
+    """In a row, each soon after its start. A kill is no crash."""
 
 
 class Supervisor:
@@ -38,7 +42,7 @@ class Supervisor:
         # Options travel in the environment, which unlike arguments other users cannot read.
         inherited = {name: value for name, value in os.environ.items() if name != "BALLGROW_LISTEN"}
         self._environment = inherited | options | {SUPERVISED: "1"}
-        self._watched = watched
+        self._watched, self.health = watched, Health()
         self._folder = tempfile.TemporaryDirectory(prefix="ballgrow-")
         self._children: dict[str, Child] = {}
 
@@ -46,8 +50,13 @@ class Supervisor:
         return {
             "/metrics": lambda: gather_metrics(self._sockets()),
             "/healthz": lambda: gather_health({}, "/healthz"),
-            "/readyz": lambda: gather_health(self._sockets() or {"serve": Path()}, "/readyz"),
+            "/readyz": self._readiness,
         }
+
+    def _readiness(self) -> Response:
+        if not self._children:
+            return failures({"serve": self.health.doing})
+        return gather_health(self._sockets(), "/readyz")
 
     def run(
         self, workers: int, url: str | None, page_url: str | None, stop: threading.Event
@@ -83,7 +92,11 @@ class Supervisor:
             child.process = None
             if status == 2:
                 raise InputError(f"The {child.role} cannot run, for the reason above.")
-            child.pause = 0.25 if now > child.started + 60 else min(2 * child.pause, 10)
+            soon = now < child.started + SOON_SECONDS
+            child.crashes = child.crashes + 1 if soon and status > 0 else 0
+            if child.crashes == MOST_CRASHES:
+                raise BallgrowError(f"The {child.role} fails at every start, for the reason above.")
+            child.pause = min(2 * child.pause, 10) if soon else 0.25
             child.due = now + child.pause
             log.error(
                 "a role died", extra={"child": name, "status": status, "restart_in": child.pause}

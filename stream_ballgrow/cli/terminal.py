@@ -10,7 +10,8 @@ from stream_ballgrow.wording import printable
 
 
 def note(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    # One write, so that another thread's note cannot come before the line's end.
+    print(f"{printable(text)}\n", end="", file=sys.stderr, flush=True)
 
 
 @contextmanager

@@ -8,7 +8,10 @@ import math
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints, Points
+from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.core.nearest import nearest
+from stream_ballgrow.core.seeding import rows_at
+from stream_ballgrow.core.selection import at_rank
 
 ALPHA = 2
 BETA = 0.45
@@ -23,11 +26,8 @@ def grow_balls(X: Points, k: int, stop: int, rng: np.random.Generator) -> tuple[
     while len(X_i) > stop:
         S_i = np.unique(X_i[rng.integers(len(X_i), size=ALPHA * kappa)])
         closest, distance = nearest(X.take(X_i, axis=0), X[S_i])
-        rank = math.ceil(BETA * len(X_i)) - 1
-        rho_i = np.partition(distance, rank)[rank]
-        C_i = distance <= rho_i
-        sigma[X_i[C_i]] = S_i[closest[C_i]]
-        X_i = X_i[~C_i]
+        rho_i = at_rank(distance, math.ceil(BETA * len(X_i)) - 1)
+        X_i = _cover(sigma, X_i, S_i, closest, distance, rho_i)
     return sigma, X_i
 
 
@@ -62,18 +62,38 @@ def weighted_summary(X: Points, weights: Floats, size: int, rng: np.random.Gener
     rounds = math.ceil(math.log(max(4 * len(X) / size, 1)) / -math.log(1 - BETA))
     draws, room = max(3 * size // (4 * max(rounds, 1)), 1), size
     while len(X_i) > room:
-        S_i = np.unique(X_i[draw_by_weight(weights[X_i], draws, rng)])
-        closest, distance = nearest(X.take(X_i, axis=0), X[S_i])
-        rank = math.ceil(BETA * len(X_i)) - 1
-        rho_i = np.partition(distance, rank)[rank] if room > len(S_i) else np.inf
-        C_i = distance <= rho_i
-        sigma[X_i[C_i]] = S_i[closest[C_i]]
-        X_i, room = X_i[~C_i], room - len(S_i)
+        marks = _even_marks(draws, rng)
+        marks.sort()
+        S_i = X_i[rows_at(weights[X_i], marks)]
+        closest, distance = nearest(X if len(X_i) == len(X) else X.take(X_i, 0), X.take(S_i, 0))
+        rho_i = at_rank(distance, math.ceil(BETA * len(X_i)) - 1) if room > len(S_i) else np.inf
+        X_i, room = _cover(sigma, X_i, S_i, closest, distance, rho_i), room - len(S_i)
     return sigma
+
+
+@kernel
+def _cover(
+    sigma: Ints, X_i: Ints, S_i: Ints, closest: Ints, distance: Points, rho_i: float
+) -> Ints:
+    """Map the rows within rho_i to their centres, and return the rest. It has no branch."""
+    rest, count = np.empty(len(X_i), np.int64), 0
+    for i in range(len(X_i)):
+        center, in_C_i = S_i[closest[i]], distance[i] <= rho_i
+        sigma[X_i[i]] = center if in_C_i else X_i[i]
+        rest[count] = X_i[i]
+        count += not in_C_i
+    return rest[:count]
 
 
 def draw_by_weight(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
     """Rows, drawn with replacement at even steps through the running weight, in random order."""
-    running = np.cumsum(weights)
-    marks = (rng.permutation(count) + rng.random(count)) * (running[-1] / count)
-    return np.asarray(np.searchsorted(running, marks).clip(max=len(weights) - 1))
+    running = weights.cumsum()
+    marks = _even_marks(count, rng) * running[-1]
+    return np.asarray(np.minimum(running.searchsorted(marks), len(weights) - 1))
+
+
+def _even_marks(count: int, rng: np.random.Generator) -> Floats:
+    """One from each of `count` equal parts of [0, 1), in random order."""
+    parts = np.arange(float(count))
+    rng.shuffle(parts)
+    return (parts + rng.random(count)) / count

@@ -13,7 +13,8 @@ def random_summary(points: Points, size: int, rng: np.random.Generator) -> Ints:
 
 def kmeans_plus_plus_summary(points: Points, size: int, rng: np.random.Generator) -> Ints:
     size = min(size, len(points))
-    return _nearest_of(points, seed_centers(points, np.ones(len(points)), size, 0, rng, trials=1))
+    seeds = seed_centers(points, np.ones(len(points)), 0, rng.random((size, 1)))
+    return _nearest_of(points, seeds)
 
 
 def _nearest_of(points: Points, rows: Ints) -> Ints:

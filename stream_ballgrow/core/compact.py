@@ -4,8 +4,11 @@ import numpy as np
 
 from stream_ballgrow.core.arrays import Ints, Points
 from stream_ballgrow.core.ballgrow import grow_balls
+from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.core.kmeans import Effort, Problem, kmeans_minus_minus
 from stream_ballgrow.core.nearest import nearest
+from stream_ballgrow.core.seeding import rows_at
+from stream_ballgrow.core.selection import at_rank
 
 LOCAL_FIT = Effort(restarts=1, steps=4)
 LOCAL_RECORDS = 8192
@@ -22,12 +25,8 @@ def compact_summary(
     if n <= t + folds:
         return np.arange(n)
     _, squared = nearest(points, _local_fit(points, k, t, rng) if fit is None else fit)
-    far = np.arange(0)
-    if t:
-        # Compared by value, as argpartition breaks ties differently on different processors.
-        cut = np.partition(squared, n - t)[n - t]
-        far = np.concatenate([np.flatnonzero(squared > cut), np.flatnonzero(squared == cut)])[:t]
-    return _fold(points, far, folds, rng)
+    cut = at_rank(squared, n - t) if t else np.inf
+    return _fold(points, _all_but_farthest(squared, cut, t), folds, rng)
 
 
 def _local_fit(points: Points, k: int, t: int, rng: np.random.Generator) -> Points:
@@ -41,19 +40,36 @@ def _local_fit(points: Points, k: int, t: int, rng: np.random.Generator) -> Poin
     return kmeans_minus_minus(points[rows], weights[rows], Problem(k, t), LOCAL_FIT, rng).centers
 
 
-def _fold(points: Points, far: Ints, folds: int, rng: np.random.Generator) -> Ints:
+@kernel
+def _all_but_farthest(squared: Points, cut: float, t: int) -> Points:
+    """0 for the t rows from `cut` up, and 1 for the others. Of equal rows the first go."""
+    for i in range(len(squared)):
+        t -= squared[i] > cut
+    folded = np.empty(len(squared), np.float32)
+    for i in range(len(squared)):
+        level = (squared[i] == cut) & (t > 0)
+        folded[i] = not (level | (squared[i] > cut))
+        t -= level
+    return folded
+
+
+def _fold(points: Points, folded: Points, folds: int, rng: np.random.Generator) -> Ints:
     """Half the seeds are uniform. Two more draws go by distance, to reach small distant groups."""
-    sigma = np.arange(len(points))
-    gap = np.full(len(points), np.inf, np.float32)
-    gap[far] = 0
-    chance = (gap > 0).astype(np.float64)
+    sigma, chance = np.arange(len(points)), folded
+    gap = np.where(folded, np.float32(np.inf), folded)
     for count in (folds - 2 * (folds // 4), folds // 4, folds // 4):
-        running = np.cumsum(chance)
-        if running[-1] == 0:
+        marks = rng.random(count)
+        marks.sort()
+        if not len(seeds := rows_at(chance, marks)):
             break
-        seeds = np.unique(np.searchsorted(running, rng.random(count) * running[-1], side="right"))
-        labels, squared = nearest(points, points[seeds])
-        np.copyto(sigma, seeds[labels], where=squared < gap)
-        np.minimum(gap, squared, out=gap)
-        chance = gap.astype(np.float64)
+        _take_closer(sigma, gap, seeds, *nearest(points, points.take(seeds, 0)))
+        chance = gap
     return sigma
+
+
+@kernel
+def _take_closer(sigma: Ints, gap: Points, seeds: Ints, labels: Ints, squared: Points) -> None:
+    for i in range(len(sigma)):
+        old, new = sigma[i], seeds[labels[i]]
+        sigma[i] = new if squared[i] < gap[i] else old
+        gap[i] = min(gap[i], squared[i])

@@ -1,9 +1,12 @@
 """One place that says how kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+
+from stream_ballgrow.core.kernel_cache import SharedCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,8 +23,8 @@ def summing_kernel(function: Function) -> Function:
 
 def _compile(function: Function, fastmath: set[str]) -> Function:
     options = {"nogil": True, "fastmath": fastmath or False, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        # A read-only install with no home folder: compile at each start instead.
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    # In a read-only install with no home folder, it is compiled at each start instead.
+    with suppress(RuntimeError):
+        compiled._cache = SharedCache(function)
+    return cast(Function, compiled)

@@ -1,7 +1,9 @@
 """Weighted k-means-- (Chawla and Gionis, 2013), and its k-median form."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +31,8 @@ class Effort:
     steps: int = 50
     tolerance: float = 1e-4
     """Stop once a step gains less than this share of the cost."""
+    each: Callable[..., Iterable[Any]] = map
+    """An executor's `map` runs the restarts on threads."""
 
 
 @dataclass(frozen=True)
@@ -48,22 +52,21 @@ def kmeans_minus_minus(
     problem: Problem,
     effort: Effort,
     rng: np.random.Generator,
-    warm: Points | None = None,
+    warm: Clustering | None = None,
 ) -> Clustering:
-    """The best of a warm start and some restarts. Needs `problem.t` below the total weight.
+    """The best of a refined warm start and some restarts. Needs `problem.t` below the total weight.
 
     There are fewer than k centres if fewer fit the untrimmed points exactly.
     """
-    fits = [] if warm is None else [refine(points, weights, warm, problem, effort)]
-    ranks = [fit.cost * WARM_START_ADVANTAGE for fit in fits]
-    for _ in range(effort.restarts):
-        trials = 2 + int(math.log(problem.k)) if effort.restarts > 1 else 2
-        rows = seed_centers(
-            points, weights, problem.k, problem.t, rng, squared=problem.squared, trials=trials
-        )
-        fits.append(refine(points, weights, points[rows], problem, effort))
-        ranks.append(fits[-1].cost)
-    return fits[int(np.argmin(ranks))]
+
+    def restart(draws: Floats) -> Clustering:
+        rows = seed_centers(points, weights, problem.t, draws, problem.squared)
+        return refine(points, weights, points[rows], problem, effort)
+
+    trials = 2 + int(math.log(problem.k)) if effort.restarts > 1 else 2
+    fits = list(effort.each(restart, rng.random((effort.restarts, problem.k, trials))))
+    best = min(fits, key=lambda fit: fit.cost)
+    return warm if warm and warm.cost * WARM_START_ADVANTAGE <= best.cost else best
 
 
 def refine(

@@ -7,6 +7,8 @@ import numpy as np
 from stream_ballgrow.core.arrays import Floats, Ints, Points
 from stream_ballgrow.core.jit import kernel
 
+_UNWEIGHTED = np.zeros(0)
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -21,8 +23,7 @@ class Moments:
         values: Floats | Points, labels: Ints, k: int, weights: Floats | None = None
     ) -> "Moments":
         """The moments of each label's rows. Rows with a negative label are left out."""
-        weights = np.ones(len(values)) if weights is None else weights
-        return Moments(*_moments(values, labels, k, weights))
+        return Moments(*_moments(values, labels, k, _UNWEIGHTED if weights is None else weights))
 
     @staticmethod
     def join(parts: list["Moments"]) -> "Moments":
@@ -45,9 +46,33 @@ class Moments:
 
 def quantile(values: Floats, weights: Floats, share: float) -> float:
     """The least value that has `share` of the weight at or below it."""
-    order = np.argsort(values)
-    running = np.cumsum(weights[order])
-    return float(values[order[np.searchsorted(running, share * running[-1])]])
+    order = values.argsort()
+    return sorted_quantile(values[order], weights[order], share)
+
+
+def sorted_quantile(values: Floats, weights: Floats, share: float) -> float:
+    """As `quantile`, for values in rising order."""
+    running = weights.cumsum()
+    return float(values[running.searchsorted(share * running[-1])])
+
+
+@kernel
+def number_groups(labels: Ints) -> tuple[Ints, Ints]:
+    """Labels of 0 or more, numbered anew with no gaps; and the old label of each new one."""
+    size = 0
+    for i in range(len(labels)):
+        size = max(size, labels[i] + 1)
+    numbers, used, count = np.zeros(size, np.int64), np.empty(size, np.int64), 0
+    for i in range(len(labels)):
+        numbers[labels[i]] = 1
+    for label in range(size):
+        used[count], seen = label, numbers[label]
+        numbers[label] = count
+        count += seen
+    renumbered = np.empty(len(labels), np.int64)
+    for i in range(len(labels)):
+        renumbered[i] = numbers[labels[i]]
+    return renumbered, used[:count]
 
 
 @kernel
@@ -59,7 +84,7 @@ def _moments(
     total, anchors = np.zeros(k), np.zeros((k, d))
     means, variances = np.zeros((k, d)), np.zeros((k, d))
     for i in range(n):
-        j, weight = labels[i], weights[i]
+        j, weight = labels[i], weights[i] if len(weights) else 1.0
         if j < 0 or weight <= 0:
             continue
         if total[j] == 0:

@@ -1,4 +1,4 @@
-"""Trimming by weight, and the k-means++ draw that respects it."""
+"""Drawing and trimming by weight, and the k-means++ draw that does both."""
 
 import numpy as np
 
@@ -7,22 +7,34 @@ from stream_ballgrow.core.jit import kernel, summing_kernel
 
 
 def seed_centers(
-    points: Points,
-    weights: Floats,
-    k: int,
-    t: float,
-    rng: np.random.Generator,
-    *,
-    squared: bool = True,
-    trials: int = 3,
+    points: Points, weights: Floats, t: float, draws: Floats, squared: bool = True
 ) -> Ints:
     """Rows of up to k seeds: weighted k-means++ that leaves the farthest t of weight out.
 
-    Plain k-means++ spends its centres on the outliers. Each step draws `trials` candidates and
-    keeps the one that lowers the cost most. Fewer than k come back once the cost is zero.
+    Plain k-means++ spends its centres on the outliers. `draws` are uniform, of shape (k, trials):
+    each step tries a row of them and keeps the candidate that lowers the cost most. Fewer than k
+    come back once the cost is zero.
     """
-    columns = np.ascontiguousarray(points.T)
-    return _seed(columns, weights, float(t), rng.random((k, trials)), squared)
+    return _seed(np.ascontiguousarray(points.T), weights, float(t), draws, squared)
+
+
+@kernel
+def rows_at(weights: Floats | Points, marks: Floats) -> Ints:
+    """The distinct rows at `marks`, which are shares of the running weight, in rising order."""
+    total = 0.0
+    for i in range(len(weights)):
+        total += weights[i]
+    rows, count, at, running = np.empty(len(marks), np.int64), 0, 0, 0.0
+    for i in range(len(weights) if len(marks) else 0):
+        running += weights[i]
+        if running > marks[at] * total:
+            rows[count] = i
+            count += 1
+            while at < len(marks) and running > marks[at] * total:
+                at += 1
+            if at == len(marks):
+                break
+    return rows[:count]
 
 
 @kernel

@@ -1,12 +1,14 @@
 """The space in which distances are measured, and exact float64 distances in it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints, Points
 from stream_ballgrow.core.jit import kernel, summing_kernel
-from stream_ballgrow.core.nearest import nearest
+from stream_ballgrow.core.nearest import nearest, nearest_scaled
+from stream_ballgrow.core.selection import at_rank
 
 # Caps that keep sums of squares finite, for any finite input.
 FLOAT32_REACH = 1e15
@@ -23,20 +25,28 @@ class Space:
     projection: Floats | None = None
     """(features, fewer): a Johnson-Lindenstrauss map. Only `points` is projected."""
 
+    @cached_property
+    def _inverse(self) -> Floats:
+        return 1 / self.scale
+
     def points(self, values: Floats) -> Points:
         """Scale in float64, then narrow. A missing value lands on the origin."""
-        points = _narrow(values, self.origin, 1 / self.scale)
+        points = _narrow(values, self.origin, self._inverse)
         return points if self.projection is None else points @ self.projection.astype(np.float32)
 
     def assign(self, values: Floats, centers: Floats) -> tuple[Ints, Floats]:
         """Each record's nearest centre and squared distance, over the features that it has."""
-        return _nearest_exact(values, centers, 1 / self.scale)
+        labels, squared = nearest_scaled(values, centers, self.scale[None])
+        # The fast kernel knows of no hole and no cap.
+        if len(odd := (squared >= FLOAT64_REACH**2).nonzero()[0]):
+            labels[odd], squared[odd] = _nearest_exact(values[odd], centers, self._inverse)
+        return labels, squared
 
     def assign_many(self, values: Floats, centers: Floats) -> tuple[Ints, Floats]:
         """As `assign`, but the fast kernel picks the centre where float32 is good enough."""
         plain = Space(self.origin, self.scale)
         labels, rough = nearest(plain.points(values), plain.points(centers))
-        squared = _squared_to(values, centers, labels, 1 / self.scale)
+        squared = _squared_to(values, centers, labels, self._inverse)
         # Redo in float64 where the two distances differ: a value is missing, or digits were lost.
         unsure = np.flatnonzero(np.abs(squared - rough) > 1e-3 * squared)
         labels[unsure], squared[unsure] = self.assign(values[unsure], centers)
@@ -48,16 +58,20 @@ class Space:
         Exact. The distance to the fast kernel's choice is an upper bound, so only records whose
         bound reaches the cut are measured against every centre.
         """
-        rows = np.arange(len(values) if count else 0)
         if 0 < count < len(values):
             labels, _ = nearest(self.points(values), self.points(centers))
-            bound = _squared_to(values, centers, labels, 1 / self.scale)
-            likely = np.argpartition(bound, -count)[-count:]
-            cut = self.assign(values[likely], centers)[1].min()
-            rows = np.flatnonzero(bound >= cut * (1 - 1e-12))
-        labels, squared = self.assign(values[rows], centers)
+            bound = _squared_to(values, centers, labels, self._inverse)
+            likely = at_rank(bound, len(values) - count)
+            rows = (bound >= likely).nonzero()[0]
+            labels, squared = self.assign(values.take(rows, 0), centers)
+            cut = at_rank(squared, len(rows) - count)
+            if len(wider := (bound >= cut * (1 - 1e-12)).nonzero()[0]) > len(rows):
+                rows, (labels, squared) = wider, self.assign(values.take(wider, 0), centers)
+        else:
+            rows = np.arange(len(values) if count else 0)
+            labels, squared = self.assign(values[rows], centers)
         distances = np.sqrt(squared)
-        order = np.argsort(-distances, kind="stable")[:count]
+        order = (-distances).argsort(kind="stable")[:count]
         return rows[order], labels[order], distances[order]
 
 

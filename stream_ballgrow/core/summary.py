@@ -8,7 +8,7 @@ from stream_ballgrow.core.arrays import Floats, Ints, Points
 from stream_ballgrow.core.ballgrow import augmented_summary_outliers, summary_outliers
 from stream_ballgrow.core.baselines import kmeans_plus_plus_summary, random_summary
 from stream_ballgrow.core.compact import compact_summary
-from stream_ballgrow.core.moments import Moments
+from stream_ballgrow.core.moments import Moments, number_groups
 from stream_ballgrow.settings import Method, Objective
 
 
@@ -61,10 +61,9 @@ def summarize(
         sigma = random_summary(points, plan.size, rng)
     else:
         sigma = kmeans_plus_plus_summary(points, plan.size, rng)
-    counts = np.bincount(sigma, minlength=len(points))
-    rows = np.flatnonzero(counts)
+    labels, rows = number_groups(sigma)
     if plan.method != "compact":
-        weights = counts[rows].astype(np.float64)
+        weights = np.bincount(labels).astype(np.float64)
         return Moments(weights, values[rows], np.zeros((len(rows), values.shape[1]))), rows
-    groups = Moments.of(values, (np.cumsum(counts > 0) - 1)[sigma], len(rows))
-    return groups, np.where(counts[rows] == 1, rows, -1)
+    groups = Moments.of(values, labels, len(rows))
+    return groups, np.where(groups.weights == 1, rows, -1)

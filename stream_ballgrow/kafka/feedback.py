@@ -51,13 +51,16 @@ class Desk:
                 "them. Accept the next incident of its kind."
             )
         alerts = incident.alerts.bare()
-        return self._give([Acceptance(name, alerts, event["summary"], time.time(), reason)])
+        given = Acceptance(name, alerts, event["summary"], time.time(), reason, incident.features)
+        if given.with_features(self._pipeline.features) is None:
+            raise InputError(f"{name} is about a feature that the pipeline no longer has.")
+        return self._give([given])
 
     def mute(
         self, keys: Sequence[str], features: Sequence[str], seconds: float, reason: str
     ) -> list[Body]:
         """One mute for each pair of a key and a feature. An empty list stands for all."""
-        if (schema := self._history.schema) is None:
+        if (schema := self._pipeline.schema) is None:
             raise InputError("The pipeline has read no record yet, so it has nothing to mute.")
         if set(keys) - {"*"} and not schema.key:
             raise InputError("The pipeline has no --key. Mute a --feature, or all with --key '*'.")
@@ -78,15 +81,11 @@ class Desk:
     def unknown_keys(self, patterns: Sequence[str]) -> dict[str, str]:
         """Each with a hint. A key that is yet to come may be muted, so these are no errors."""
         pipeline, unknown, some = self._pipeline, set(patterns) - {"*"}, set[str]()
-        store, warm = (
-            pipeline.store(self._reader, settled=False),
-            bool(pipeline.manifest.warm_start),
-        )
-        log = KeyLog(pipeline.cluster, pipeline.topics).read(
-            store, range(pipeline.settings.shards), warm
-        )
-        while unknown and (changes := next(log, None)):
-            names = list(map(shown_key, changes.entry.rows.names))
+        store, keys = pipeline.store(self._reader, settled=False), KeyLog(pipeline)
+        shards, revision = range(pipeline.settings.shards), pipeline.newest.number
+        log = (rows for shard in shards for rows in keys.read(store, shard, revision))
+        while unknown and (rows := next(log, None)):
+            names = list(map(shown_key, rows.names))
             unknown -= {one for one in unknown if any(matches(name, one) for name in names)}
             some.update(names[: max(SUGGESTED - len(some), 0)])
         return {

@@ -2,16 +2,17 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import islice, takewhile
 
 import orjson
 
-from stream_ballgrow.kafka.client.reading import Message, Reader
+from stream_ballgrow.kafka.client.driver import Message
+from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.state.parts import Joiner
 from stream_ballgrow.kafka.state.pipeline import Pipeline
 from stream_ballgrow.kafka.state.store import reading_state
 from stream_ballgrow.monitor.history import alerts_of, last_events
-from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.incidents.incident import Incident
 from stream_ballgrow.results.publish import Body
 from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint
@@ -26,27 +27,32 @@ class History:
     def __init__(self, pipeline: Pipeline, reader: Reader) -> None:
         self._pipeline, self._reader = pipeline, reader
         self._store = pipeline.store(reader, settled=False)
-        self.schema = self._store.first("schema", Schema)
 
     def state(self) -> CoordinatorState:
         """Without its large parts."""
-        head = self._store.checkpoint("state", 0, CoordinatorCheckpoint)[0]
+        head = self._store.checkpoint("state", 0, CoordinatorCheckpoint).value
         return head.state if head else CoordinatorState()
+
+    def at(self, state: CoordinatorState) -> Pipeline:
+        self._pipeline = self._pipeline.refreshed(self._reader)
+        return self._pipeline.at(state.revision)
 
     def incidents(self) -> dict[str, Body]:
         """Each one's last event, with an open one's counts as they are now."""
         state, found = self.state(), last_events(self._results("incidents"))
+        features = self.at(state).features
         for one in state.ledger.incidents:
-            if self.schema and found.get(one.name, {}).get("event") != "closed":
-                found[one.name] = one.describe(state.finished, self.schema.features) | vars(
+            if found.get(one.name, {}).get("event") != "closed":
+                found[one.name] = one.describe(state.finished, features) | vars(
                     self._pipeline.origin
                 )
         return found
 
     def whole(self, name: str) -> Incident | None:
         """With all of its samples. None if it closed under format 1, or has expired."""
-        if found := [one for one in self.state().ledger.incidents if one.name == name]:
-            return found[0]
+        state = self.state()
+        if found := [one for one in state.ledger.incidents if one.name == name]:
+            return replace(found[0], features=self.at(state).features)
         own = (
             m for m in self._messages("archive") if (m.key or b"").startswith(f"{name}#".encode())
         )
@@ -66,9 +72,7 @@ class History:
         return alerts_of(incident, (one for one in near if one["window"] >= earliest + slack))
 
     def _bounds(self, suffix: str) -> tuple[int, int]:
-        cluster, partition = self._pipeline.cluster, (self._pipeline.topics[suffix], 0)
-        first, end = (cluster.offsets([partition], at)[partition] for at in ("earliest", "latest"))
-        return first, end
+        return self._pipeline.cluster.bounds((self._pipeline.topics[suffix], 0))
 
     def _messages(self, suffix: str, start: int = 0) -> Iterable[Message]:
         (first, end), partition = self._bounds(suffix), (self._pipeline.topics[suffix], 0)

@@ -6,12 +6,11 @@ from collections.abc import Iterable, Sequence
 import orjson
 import polars as pl
 
-from stream_ballgrow.kafka.client.reading import Message
+from stream_ballgrow.kafka.client.driver import Message
 from stream_ballgrow.records.formats.binary.framing import Schemas, is_framed
+from stream_ballgrow.records.limits import MAX_TEXT
 from stream_ballgrow.records.schema import HEADERS, MESSAGE_KEY, is_of_message
 from stream_ballgrow.settings import Columns
-
-LONGEST = 1000
 
 
 def named_in(columns: Columns) -> list[str]:
@@ -29,7 +28,7 @@ def message_keys(messages: Sequence[Message], schemas: Schemas) -> pl.Series | N
     column = pl.Series(MESSAGE_KEY, keys, pl.Binary)
     if not column.bin.starts_with(b"\0").any():
         try:
-            return column.cast(pl.String).str.head(LONGEST)
+            return column.cast(pl.String).str.head(MAX_TEXT)
         except pl.exceptions.PolarsError:
             pass
     texts = {key: _key_text(key, schemas) for key in set(keys)}
@@ -63,7 +62,7 @@ def _key_text(key: bytes | None, schemas: Schemas) -> str | None:
             return _text(key)
         if isinstance(value, dict) and len(value) == 1:
             (value,) = value.values()
-        return (value if isinstance(value, str) else orjson.dumps(value).decode())[:LONGEST]
+        return (value if isinstance(value, str) else orjson.dumps(value).decode())[:MAX_TEXT]
     return _text(key)
 
 
@@ -72,7 +71,7 @@ def _text(data: bytes | None) -> str | None:
         return None
     try:
         if not data.startswith(b"\0"):
-            return data.decode()[:LONGEST]
+            return data.decode()[:MAX_TEXT]
     except UnicodeDecodeError:
         pass
-    return f"base64:{base64.b64encode(data).decode()}"[:LONGEST]
+    return f"base64:{base64.b64encode(data).decode()}"[:MAX_TEXT]

@@ -1,4 +1,4 @@
-"""The first records of a topic, to see how it would be read."""
+"""Some records of a topic: the first, to see how it would be read; or the newest."""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -6,8 +6,9 @@ from itertools import islice
 
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.kafka.client.cluster import Cluster
+from stream_ballgrow.kafka.client.driver import Message, Partition
 from stream_ballgrow.kafka.client.options import Connection, SchemaOptions
-from stream_ballgrow.kafka.client.reading import Message, Reader
+from stream_ballgrow.kafka.client.reading import Reader, newest
 from stream_ballgrow.kafka.outer import named_in, outer_columns
 from stream_ballgrow.kafka.registry import open_schemas
 from stream_ballgrow.records.formats.binary.framing import Schemas
@@ -35,6 +36,23 @@ def sample_topic(
     if not found:
         raise InputError(f"Topic {topic} holds no messages.")
     return count, sample_messages(found, schemas, columns)
+
+
+def newest_messages(
+    reader: Reader, spans: dict[Partition, tuple[int, int]], schemas: Schemas, records: int
+) -> list[Message]:
+    """From each partition alike, about enough for so many records. The newest come first."""
+    count = 1
+    while True:
+        found = [m for at, span in spans.items() for m in newest(reader, at, *span, count)]
+        values = [message.value for message in found]
+        size = sum(len(value or b"") for value in values)
+        held = sample_of(values, schemas).count if values else 0
+        # A sample stops at SAMPLE_RECORDS, so past that only the number of messages can grow.
+        enough = max(held, len(found)) >= records or len(found) < held >= SAMPLE_RECORDS
+        if enough or count >= records or size > SAMPLE_BYTES / 8:
+            return sorted(found, key=lambda message: -message.timestamp)
+        count = min(8 * count, records)
 
 
 def sample_messages(messages: Sequence[Message], schemas: Schemas, columns: Columns) -> Table:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import cycle, islice
 
 from stream_ballgrow.kafka.client.cluster import Cluster
+from stream_ballgrow.kafka.client.driver import Outgoing
 from stream_ballgrow.kafka.client.options import Sending
-from stream_ballgrow.kafka.client.writing import Outgoing, Writer
+from stream_ballgrow.kafka.client.writing import Writer
 from stream_ballgrow.records.export import export
 from stream_ballgrow.settings import TextOptions
 

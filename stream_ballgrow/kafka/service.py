@@ -1,75 +1,33 @@
 """The loop that every role runs: get a lease, restore, work; after any failure, start over."""
 
+import gc
 import logging
 import random
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Protocol, TypeVar
 
-from stream_ballgrow.errors import BallgrowError
-from stream_ballgrow.kafka.client.cluster import Partition, Unavailable
+from stream_ballgrow.kafka.client.failures import Unavailable
 from stream_ballgrow.kafka.client.membership import Lease, Membership
+from stream_ballgrow.kafka.client.pace import Pace
 from stream_ballgrow.kafka.client.reading import Reader
-from stream_ballgrow.kafka.client.writing import Outgoing, Transactions
+from stream_ballgrow.kafka.client.writing import Transactions
 from stream_ballgrow.kafka.outer import named_in
+from stream_ballgrow.kafka.shift import Restore, Shift
 from stream_ballgrow.kafka.state.pipeline import NotYet, Pipeline
-from stream_ballgrow.monitor.metrics import Metrics
+from stream_ballgrow.kafka.state.progress import Progress
+from stream_ballgrow.monitor.metrics import Health, Metrics
 from stream_ballgrow.records.schema import MESSAGE_KEY
-from stream_ballgrow.results.publish import Published, id_of
 
 T = TypeVar("T")
 log = logging.getLogger("ballgrow")
 
-POLL_SECONDS = 0.1
-PURGE_SECONDS = 30
 LONGEST_BACKOFF = 3.0
+PROBE_SECONDS = 3.0
+"""How often a role makes sure that Kafka is still there."""
 _LEASED_TOPIC = {"dispatcher": "lanes", "worker": "shards", "coordinator": "summaries"}
-
-
-@dataclass
-class Shift:
-    """What a role works with while it holds one lease."""
-
-    pipeline: Pipeline
-    partitions: tuple[int, ...]
-    reader: Reader
-    transactions: Transactions
-    metrics: Metrics
-    held_by: str | None = None
-    """Why the role can do no work, though Kafka answers."""
-    purged: float = field(default_factory=time.monotonic)
-
-    def commit(self, messages: Sequence[Outgoing], offsets: dict[Partition, int]) -> None:
-        with self.metrics.stage("commit"), self.metrics.transaction_failures.count_exceptions():
-            self.transactions.commit(messages, offsets)
-
-    def results(self, published: Published) -> Iterator[Outgoing]:
-        topic = self.pipeline.topics[published.kind]
-        for text in self.pipeline.origin.stamp(published).texts:
-            yield Outgoing(topic, None, id_of(text), text)
-
-    def check_kept(self, offsets: dict[Partition, int]) -> None:
-        """Refuse to go on if messages that a replay needs have been deleted."""
-        firsts = self.pipeline.cluster.offsets(list(offsets), "earliest")
-        ends = self.pipeline.cluster.offsets(list(offsets), "latest", committed=False)
-        for partition, offset in offsets.items():
-            if not firsts[partition] <= offset <= ends[partition]:
-                # Not fatal, as a process that has just lost its lease can see this too.
-                raise NotYet(
-                    f"{partition[0]} no longer has offset {offset}, which the stored state needs. "
-                    "If its records were deleted, choose another --name to start afresh."
-                )
-
-    def purge(self, committed: dict[Partition, int]) -> None:
-        """Now and then, delete the internal messages that no replay can need."""
-        if time.monotonic() > self.purged + PURGE_SECONDS:
-            self.purged = time.monotonic()
-            try:
-                self.pipeline.cluster.delete_before(committed)
-            except BallgrowError as error:
-                log.warning("finished messages were not deleted", extra={"cause": str(error)})
 
 
 class Role(Protocol):
@@ -78,9 +36,7 @@ class Role(Protocol):
     def step(self) -> None: ...
 
 
-def retrying(
-    action: Callable[[], T], stop: threading.Event, metrics: Metrics | None = None
-) -> T | None:
+def retrying(action: Callable[[], T], stop: threading.Event, health: Health) -> T | None:
     """Try until it works, with backoff. None if asked to stop first."""
     pause = 0.1
     while not stop.is_set():
@@ -90,58 +46,98 @@ def retrying(
         except (Unavailable, NotYet) as error:
             pause = 0.1 if time.monotonic() > started + 10 else min(2 * pause, LONGEST_BACKOFF)
             log.warning("waiting to try again", extra={"cause": str(error), "seconds": pause})
-            if metrics:
-                metrics.health.report(ready=False, doing=str(error))
+            health.report(ready=False, doing=str(error))
+            gc.collect()  # A failed client is full of cycles, which may hold sockets.
             stop.wait(pause * random.uniform(0.7, 1))
     return None
 
 
-def serve_role(
-    role: str,
-    start: Callable[[Shift], Role],
-    pipeline: Pipeline,
-    metrics: Metrics,
-    stop: threading.Event,
-) -> None:
-    group = pipeline.topics[role]
+class Service:
+    def __init__(
+        self,
+        role: str,
+        start: Callable[[Shift], Role],
+        pipeline: Pipeline,
+        metrics: Metrics,
+        stop: threading.Event,
+    ) -> None:
+        self._role, self._start, self._pipeline = role, start, pipeline
+        self._metrics, self._stop, self._pace = metrics, stop, Pace()
+        self._trouble: str | None = None
+        """The last failure, until work has been seen to go on."""
+        self._probed = time.monotonic()
 
-    # The compiled reader passes over headers.
-    compiled = role == "dispatcher" and set(named_in(pipeline.columns)) <= {MESSAGE_KEY}
+    def run(self) -> None:
+        retrying(self._stay_in_group, self._stop, self._metrics.health)
 
-    def work(membership: Membership, lease: Lease) -> None:
+    def _stay_in_group(self) -> None:
+        cluster, topics = self._pipeline.cluster, self._pipeline.topics
+        with Membership(cluster, topics[self._role], topics[_LEASED_TOPIC[self._role]]) as member:
+            while not self._stop.is_set():
+                if member.failure:
+                    raise member.failure
+                # Stay in the group after a failure. Leaving would make every member restore.
+                retrying(lambda: self._take_turn(member), self._stop, self._metrics.health)
+
+    def _take_turn(self, member: Membership) -> None:
+        if not ((lease := member.lease) and lease.partitions):
+            return self._stand_by(lease)
+        try:
+            with suppress(Restore):
+                self._work(member, lease)
+        except (Unavailable, NotYet) as error:
+            again, self._trouble = self._trouble is not None, str(error)
+            self._metrics.stand_down(self._trouble)
+            if again:  # One failure is usually a handover, which this would only delay.
+                self._measure_lag(lease)
+            raise
+        self._metrics.stand_down("restoring")
+
+    def _stand_by(self, lease: Lease | None) -> None:
+        self._probe(self._pipeline.cluster.brokers)
+        if lease:
+            self._trouble = None
+            self._metrics.lag.set(0)
+        self._metrics.health.report(bool(lease), "standing by" if lease else "joining its group")
+        self._stop.wait(0.05)
+
+    def _work(self, member: Membership, lease: Lease) -> None:
+        cluster, metrics = self._pipeline.cluster, self._metrics
+        topics = self._pipeline.topics
+        sizes = topics.result_bytes(cluster)
         # Start the producer first. That aborts a predecessor's open transaction, which would
         # otherwise keep us from reading its checkpoint.
-        with (
-            Transactions(pipeline.cluster, group, lease) as transactions,
-            Reader(pipeline.cluster, compiled=compiled) as reader,
-        ):
-            running = start(
-                shift := Shift(pipeline, lease.partitions, reader, transactions, metrics)
+        with metrics.transaction_failures.count_exceptions():
+            started = Transactions(
+                cluster, topics[self._role], lease, self._pace, min(sizes.values())
             )
+        with started as transactions, Reader(cluster, bare=self._is_bare()) as reader:
+            self._pipeline = self._pipeline.refreshed(reader)
+            shift = Shift(self._pipeline, lease.partitions, reader, transactions, metrics, sizes)
+            running, since = self._start(shift), time.monotonic()
             log.info("working", extra={"partitions": lease.partitions})
-            while membership.lease is lease and not stop.is_set():
-                metrics.health.report(not shift.held_by, shift.held_by or "working", active=True)
+            while member.lease is lease and not self._stop.is_set():
+                hindrance = shift.held_by or self._trouble
+                metrics.health.report(not hindrance, hindrance or "working", active=True)
                 reader.check_brokers()
+                self._probe(reader.ask_for_ends)
+                shift.taken = 0
                 running.step()
+                metrics.lag.set(shift.lag)
+                if shift.commits or (not shift.lag and self._probed > since + PROBE_SECONDS):
+                    self._trouble = None
 
-    def take_turn(membership: Membership) -> None:
-        if (lease := membership.lease) and lease.partitions:
-            try:
-                work(membership, lease)
-            finally:
-                metrics.stand_down()
-        else:
-            metrics.health.report(bool(lease), "standing by" if lease else "joining its group")
-            stop.wait(0.05)
+    def _probe(self, ask: Callable[[], object]) -> None:
+        if time.monotonic() > self._probed + PROBE_SECONDS:
+            ask()
+            self._probed = time.monotonic()
 
-    def stay_in_group() -> None:
-        with Membership(
-            pipeline.cluster, group, pipeline.topics[_LEASED_TOPIC[role]]
-        ) as membership:
-            while not stop.is_set():
-                if membership.failure:
-                    raise membership.failure
-                # Stay in the group after a failure. Leaving would make every member restore.
-                retrying(lambda: take_turn(membership), stop, metrics)
+    def _measure_lag(self, lease: Lease) -> None:
+        """By the checkpoints. What a failed transaction has read is still to be done."""
+        with suppress(Unavailable, NotYet), Reader(self._pipeline.cluster) as reader:
+            progress = Progress.read(self._pipeline, reader)
+            self._metrics.lag.set(progress.lag(self._role, lease.partitions))
 
-    retrying(stay_in_group, stop, metrics)
+    def _is_bare(self) -> bool:
+        """Only the source has many small messages, and only --key and such can name a header."""
+        return self._role == "dispatcher" and set(named_in(self._pipeline.columns)) <= {MESSAGE_KEY}

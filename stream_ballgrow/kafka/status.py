@@ -1,87 +1,144 @@
-"""A pipeline's state, as `ballgrow status` shows it. Reads only, and waits for nothing."""
+"""A pipeline's state, as `ballgrow status` shows it. Only reads."""
 
-from typing import Any
+import time
+from typing import Any, NamedTuple
 
 from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.state.pipeline import Pipeline
+from stream_ballgrow.kafka.state.progress import Progress
 from stream_ballgrow.kafka.state.topics import ROLES
-from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.publish import VERSION, iso_time
-from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint, LaneCheckpoint, ShardCheckpoint
-from stream_ballgrow.roles.state import CoordinatorState
+from stream_ballgrow.roles.clock import NO_CLOCK
+
+STALL_SECONDS, CONFIRM_SECONDS = 45, 15
+"""A role has stalled if it has work, and has committed nothing for the first. Its work may have
+only just come, so it is then watched for the second."""
+HANDED_OVER = "`ballgrow reconfigure --resume`, as the pipeline was handed over"
 
 
-def pipeline_status(pipeline: Pipeline) -> dict[str, Any]:
-    cluster, manifest, settings = pipeline.cluster, pipeline.manifest, pipeline.settings
-    with Reader(cluster) as reader:
-        store = pipeline.store(reader, settled=False)
-        schema = store.first("schema", Schema)
-        head = store.checkpoint("state", 0, CoordinatorCheckpoint)[0]
-        shards = [
-            store.checkpoint("progress", n, ShardCheckpoint)[0] for n in range(settings.shards)
-        ]
-        found = [store.checkpoint("lanes", n, LaneCheckpoint)[0] for n in range(manifest.lanes)]
-    lanes = [lane for lane in found if lane]
-    count = cluster.partition_counts([manifest.source]).get(manifest.source, 0)
-    ends = cluster.offsets([(manifest.source, number) for number in range(count)], "latest")
-    read = manifest.start_offsets | {
-        n: offset for lane in lanes for n, offset in lane.offsets.items()
-    }
-    state = head.state if head else manifest.warm_start
+class Wait(NamedTuple):
+    text: str
+    moved: float | None = None
+    """When the role that is waited for last committed. None if no role has work."""
+    stopped: bool = False
+
+
+class Statuses:
+    """Successive looks at one pipeline."""
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._suspect: tuple[float, float] | None = None
+        """The last commit of a role that may have stalled, and when that was first seen."""
+
+    def settled(self) -> dict[str, Any]:
+        """Looks for as long as it takes to tell a stall from work that has just come."""
+        while not (status := self.look())["stopped"] and self._suspect:
+            time.sleep(0.5)
+        return status
+
+    def look(self) -> dict[str, Any]:
+        with Reader(self._pipeline.cluster) as reader:
+            progress = Progress.read(self._pipeline, reader)
+        self._pipeline, status = progress.pipeline, _figures(progress)
+        wait, now = _wait(progress, status), time.time()
+        stopped = f"Waiting for {wait.text}." if wait.stopped else None
+        moved = None if wait.moved is None else max(wait.moved, progress.pipeline.setup_time)
+        if moved is None or now < moved + STALL_SECONDS:
+            self._suspect = None
+        elif self._suspect is None or self._suspect[0] != moved:
+            self._suspect = moved, now
+        elif now > self._suspect[1] + CONFIRM_SECONDS:
+            stopped = (
+                f"Nothing has moved for {now - moved:,.0f} s. The roles' logs and /readyz say why."
+            )
+        return status | {"waiting_for": wait.text, "stopped": stopped}
+
+
+def _figures(progress: Progress) -> dict[str, Any]:
+    pipeline, lanes, head, state = (
+        progress.pipeline,
+        progress.lanes,
+        progress.head.value,
+        progress.state,
+    )
+    settings, start = pipeline.settings, pipeline.manifest.warm_start
     # Ticks write a checkpoint before the first model does.
-    fitted = head if head and head.horizon_names else None
-    start = manifest.warm_start
-    status: dict[str, Any] = {
+    fitted = head if head and head.horizon_names and state.window else None
+    return {
         "version": VERSION,
         "name": pipeline.topics.name,
-        "source": manifest.source,
-        "pipeline_id": manifest.life,
+        "source": pipeline.manifest.source,
+        "pipeline_id": pipeline.manifest.life,
         "settings": settings.model_dump(mode="json"),
-        "features": schema.features if schema else None,
+        "revision": state.revision,
+        "newest_revision": pipeline.newest.number,
+        "features": pipeline.features or None,
         "new_fields": sorted({name for lane in lanes for name in lane.new_fields}),
-        "running": {role: cluster.members(pipeline.topics[role]) for role in ROLES},
-        "lag": sum(max(end - read.get(number, 0), 0) for (_, number), end in ends.items()),
+        "running": {role: pipeline.cluster.members(pipeline.topics[role]) for role in ROLES},
+        "lag": progress.lag("dispatcher"),
         "accepted": sum(lane.accepted for lane in lanes),
         "rejected": sum(lane.rejected for lane in lanes),
         "skipped": sum(lane.skipped for lane in lanes),
+        "expired": sum(lane.expired for lane in lanes),
         "held_by": next((lane.held_by for lane in lanes if lane.held_by), None),
-        "open_window_records": sum(lane.state.unsealed for lane in lanes),
-        "modelled_records": head.state.records if head else 0,
-        "model_window": fitted.state.model.window if fitted and fitted.state.model else None,
+        "open_window_records": progress.unsealed,
+        "modelled_records": state.records,
+        "model_window": state.model.window if fitted and state.model else None,
         "model_time": iso_time(int(fitted.model_time * 1e9)) if fitted else None,
         "warm": fitted.warm if fitted else bool(start and start.with_memory(settings).warm),
         "horizon_windows": len(fitted.horizon_names if fitted else start.horizon if start else ()),
-        "open_incidents": len(state.ledger.incidents) if state else 0,
-        "muted_alerts": state.ledger.muted if state else 0,
+        "open_incidents": len(state.ledger.incidents),
+        "muted_alerts": state.ledger.muted,
     }
-    return status | {"waiting_for": _waiting_for(status, head, shards)}
 
 
-def _waiting_for(
-    status: dict[str, Any], head: CoordinatorCheckpoint | None, shards: list[ShardCheckpoint | None]
-) -> str:
+def _wait(progress: Progress, status: dict[str, Any]) -> Wait:
+    pipeline, state, lanes = progress.pipeline, progress.state, progress.all_lanes
     if absent := [role for role, members in status["running"].items() if not members]:
-        return f"a {' and a '.join(absent)} to be started"
+        return Wait(f"a {' and a '.join(absent)} to be started", stopped=True)
     if status["held_by"]:
-        return f"the schema registry. {status['held_by']}"
+        return Wait(f"the schema registry. {status['held_by']}", stopped=True)
+    if not pipeline.cluster.describe([source := pipeline.manifest.source]):
+        return Wait(f"the source topic {source}, which is gone", stopped=True)
+    dispatched = max(last.time for last in lanes)
     if status["features"] is None:
-        return "the first records, to choose the columns from"
-    state = head.state if head else CoordinatorState()
-    window, progress = state.window, [shard.progress if shard else None for shard in shards]
+        text = "the first records, to choose the columns from"
+        return Wait(text, dispatched if status["lag"] else None)
+    if stuck := _stuck_lane(progress):
+        return stuck
+    shards = [last.value.progress if last.value else None for last in progress.shards]
     if state.unfinished:
-        late = [
-            n for n, shard in enumerate(progress) if not shard or shard.window <= state.finished
-        ]
-        return _step("second look", state.finished, late)
-    if status["accepted"] - status["open_window_records"] > status["modelled_records"]:
-        late = [n for n, shard in enumerate(progress) if not shard or shard.summarised <= window]
-        return _step("summary", window, late)
+        late = [n for n, one in enumerate(shards) if not one or one.window <= state.finished]
+        return _step(progress, "second look", state.finished, late)
+    if progress.unmodelled > progress.unsealed:
+        late = [n for n, one in enumerate(shards) if not one or one.summarised <= state.window]
+        return _step(progress, "summary", state.window, late)
+    if pipeline.newest.handed_over:
+        return Wait(HANDED_OVER, stopped=True)
+    if pipeline.newest.number > state.revision:
+        return Wait("the new settings to come into force", max(dispatched, progress.head.time))
     if status["lag"]:
-        return "the dispatcher, to catch up"
-    return f"records to end window {window}"
+        return Wait("the dispatcher, to catch up", dispatched)
+    ticked = any(lane.ticks > state.ticks for lane in progress.lanes)
+    return Wait(f"records to end window {state.window}", progress.head.time if ticked else None)
 
 
-def _step(name: str, window: int, late_shards: list[int]) -> str:
-    if not late_shards:
-        return f"the coordinator, at window {window}"
-    return f"the {name} of window {window} from shard {', '.join(map(str, late_shards))}"
+def _stuck_lane(progress: Progress) -> Wait | None:
+    """Under ticks, the other lanes keep every role committing, though no window can end."""
+    lanes = progress.all_lanes
+    if len(lanes) == 1 or progress.pipeline.newest.number > progress.state.revision:
+        return None
+    clocks = [last.value.state.clock if last.value else NO_CLOCK for last in lanes]
+    for n, last in enumerate(lanes):
+        old = clocks[n] == min(clocks) and time.time() > last.time + STALL_SECONDS
+        if old and progress.lag("dispatcher", (n,)):
+            return Wait(f"the dispatcher of lane {n}, to catch up", last.time)
+    return None
+
+
+def _step(progress: Progress, name: str, window: int, late: list[int]) -> Wait:
+    if not late:
+        return Wait(f"the coordinator, at window {window}", progress.head.time)
+    text = f"the {name} of window {window} from shard {', '.join(map(str, late))}"
+    return Wait(text, max(progress.head.time, min(progress.shards[n].time for n in late)))

@@ -11,14 +11,14 @@ from stream_ballgrow.kafka.client.options import Connection
 from stream_ballgrow.kafka.client.reading import Reader, newest
 from stream_ballgrow.kafka.history import closed_incidents
 from stream_ballgrow.kafka.state.pipeline import Pipeline
-from stream_ballgrow.kafka.status import pipeline_status
+from stream_ballgrow.kafka.status import Statuses
 from stream_ballgrow.monitor.board import HISTORY, KEPT, Board
 from stream_ballgrow.monitor.view import Heading, Scene, build_view, warming_up
 from stream_ballgrow.results.publish import Body, Published
 from stream_ballgrow.roles.state import CoordinatorState
+from stream_ballgrow.settings import Settings
 
 FRESH_SECONDS = 1.0
-STALL_SECONDS = 45
 _FOLLOWED = {
     "archive": 5 * KEPT,
     "models": HISTORY,
@@ -37,7 +37,7 @@ class Watch:
         self._heading = Heading(pipeline.topics.name, "warming", "Reading the results.", {})
         self._read: dict[str, int] = {}
         self._refreshing, self._refreshed = threading.Lock(), -FRESH_SECONDS
-        self._progress: tuple[object, float] = None, time.monotonic()
+        self._statuses = Statuses(pipeline)
 
     def view(self) -> Body:
         """Waits a little for fresh figures, but answers also while Kafka does not."""
@@ -49,7 +49,7 @@ class Watch:
 
     def _refresh(self) -> None:
         try:
-            status = pipeline_status(self._pipeline)
+            status = self._statuses.look()
             with Reader(self._pipeline.cluster) as reader:
                 store = self._pipeline.store(reader, settled=False)
                 if saved := store.coordinator(newest_only=True):
@@ -90,19 +90,10 @@ class Watch:
             "lag": status["lag"],
             "windows": 0 if status["model_window"] is None else status["model_window"] + 1,
         }
-        waiting, now = status["waiting_for"], time.monotonic()
-        mark = waiting, status["accepted"] if "dispatcher" in waiting else None
-        if mark != self._progress[0]:
-            self._progress = mark, now
-        stuck = (
-            not waiting.startswith(("records", "the first"))
-            and now > self._progress[1] + STALL_SECONDS
-        )
-        if stuck or status["held_by"] or not all(status["running"].values()):
-            return Heading(status["name"], "stalled", f"Waiting for {waiting}.", figures)
+        if stopped := status["stopped"]:
+            return Heading(status["name"], "stalled", stopped, figures)
         if not status["warm"]:
-            detail = warming_up(
-                status["open_window_records"], self._pipeline.settings, figures["windows"]
-            )
+            settings = Settings.build(status["settings"])
+            detail = warming_up(status["open_window_records"], settings, figures["windows"])
             return Heading(status["name"], "warming", detail, figures)
         return Heading(status["name"], "live", "", figures)

@@ -1,5 +1,6 @@
 """The dispatcher and the coordinator of a local run. Puts the workers' output in record order."""
 
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -50,8 +51,10 @@ class Hub:
         self._keys: dict[int, KeyRows | None] = {}
         self._out, self._features, self._sealed = emit, features, 0
         self._origin: Origin | None = None
-        self._sent: deque[list[int]] = deque()
-        """For each batch that was fed, how many parts each shard got."""
+        self._sent: deque[tuple[list[int], float]] = deque()
+        """For each batch that was fed, how many parts each shard got, and when."""
+        self.fed = 0.0
+        """While alerts are emitted: when their batch was fed, by the monotonic clock."""
         self._scored = [deque[ScoredBatch]() for _ in range(settings.shards)]
 
     @property
@@ -92,7 +95,7 @@ class Hub:
             elif message.total and message.shard == 0:
                 self._sealed += 1
         if any(parts):
-            self._sent.append(parts)
+            self._sent.append((parts, time.monotonic()))
         return list(messages)
 
     def receive(self, message: FromWorker) -> Iterator[Model]:
@@ -122,10 +125,10 @@ class Hub:
 
     def _release(self) -> None:
         while self._sent:
-            wanted = list(zip(self._scored, self._sent[0], strict=True))
+            wanted = list(zip(self._scored, self._sent[0][0], strict=True))
             if any(len(queue) < count for queue, count in wanted):
                 return
-            self._sent.popleft()
+            self.fed = self._sent.popleft()[1]
             parts = [queue.popleft() for queue, count in wanted for _ in range(count)]
             if any(part.alerts.count for part in parts):
                 self._emit(_alerts_in_order(parts))

@@ -1,19 +1,21 @@
 """Drives a hub and a pool of worker processes from a stream of parsed records."""
 
-import pickle
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 
 from stream_ballgrow.errors import BallgrowError
 from stream_ballgrow.local.hub import Hub
 from stream_ballgrow.local.pool import Pool
-from stream_ballgrow.local.workers import Assignment, ToWorker, dump
+from stream_ballgrow.local.workers import Assignment, ToWorker, dump, load
 from stream_ballgrow.model.model import Model
+from stream_ballgrow.monitor.metrics import Metrics
 from stream_ballgrow.records.extract import Parsed
+from stream_ballgrow.roles.messages import ShardSummary
 from stream_ballgrow.settings import Settings
 
 BATCHES_AHEAD = 2
@@ -26,16 +28,22 @@ class InputEnded:
     error: Exception | None = None
 
 
-Event = bytearray | BallgrowError | Parsed | InputEnded
+Event = list[bytearray] | BallgrowError | Parsed | InputEnded
 
 
 class Job:
     """`events` must be the queue that the pool delivers to."""
 
     def __init__(
-        self, settings: Settings, hub: Hub, pool: Pool, events: SimpleQueue[Event], all_scores: bool
+        self,
+        settings: Settings,
+        hub: Hub,
+        pool: Pool,
+        events: SimpleQueue[Event],
+        all_scores: bool,
+        metrics: Metrics,
     ) -> None:
-        self._hub, self._pool, self._events = hub, pool, events
+        self._hub, self._pool, self._events, self._metrics = hub, pool, events, metrics
         self._room = threading.Semaphore(BATCHES_AHEAD)
         self._quiet_since: float | None = None
         self._over = False
@@ -88,12 +96,20 @@ class Job:
             return []
         if isinstance(event, BallgrowError):
             raise event
-        if not isinstance(event, bytearray):
+        if not isinstance(event, list):
             return [event]
-        for message in pickle.loads(event):
-            for model in self._hub.receive(message):
-                self._send([model])
+        *messages, seconds = load(event)
+        self._metrics.spent("shard", seconds)
+        for message in messages:
+            with self._metrics.stage("fit") if isinstance(message, ShardSummary) else nullcontext():
+                for model in self._hub.receive(message):
+                    self._share(model)
         return []
+
+    def _share(self, model: Model) -> None:
+        data = dump([model])
+        for worker in range(self._pool.size):
+            self._pool.send(worker, data)
 
     def _send(self, messages: Sequence[ToWorker]) -> None:
         size = self._pool.size

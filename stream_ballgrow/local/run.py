@@ -37,7 +37,7 @@ from stream_ballgrow.records.formats.streams import Interrupted
 from stream_ballgrow.records.inputs import Inputs
 from stream_ballgrow.records.limits import MAX_NEW_FIELDS
 from stream_ballgrow.records.sentinels import Sentinel, Thinned, find_sentinels
-from stream_ballgrow.results.publish import VERSION, Body
+from stream_ballgrow.results.publish import VERSION, Body, Published
 from stream_ballgrow.series.likely_key import KEY_SAMPLE, LikelyKey, likely_key
 from stream_ballgrow.settings import Columns, Settings, TextOptions
 from stream_ballgrow.wire.codec import encode
@@ -89,10 +89,12 @@ class LocalRun:
             "standard input" if name == "-" else Path(name).name for name in inputs
         )
         self._metrics, self._over, self._model_time = Metrics("run"), False, 0.0
-        self._metrics.show_state(self._hub.coordinator.state, 0)
+        self._watched = False
 
     def routes(self, page_url: str | None) -> Routes:
-        self._metrics.incidents.page_url = page_url
+        """Call it before `run`. Otherwise results are not measured, as nobody could look."""
+        self._metrics.incidents.page_url, self._watched = page_url, True
+        self._metrics.show_state(self._hub.coordinator.state, 0)
         return self._metrics.routes() | page_routes(self._view)
 
     def sentinels(self) -> list[Sentinel]:
@@ -106,7 +108,8 @@ class LocalRun:
     ) -> dict[str, Any]:
         """Returns the totals. `on_new_field` hears of each numeric field that is no feature."""
         self._folder = Folder(self.path, self._scores)
-        job = Job(self.settings, self._hub, pool, events, self._scores or bool(self._backtest))
+        all_scores = self._scores or bool(self._backtest)
+        job = Job(self.settings, self._hub, pool, events, all_scores, self._metrics)
         with self._folder:
             try:
                 job.run(
@@ -126,9 +129,13 @@ class LocalRun:
         return totals
 
     def _source(self) -> Iterator[Parsed | None]:
+        started = time.perf_counter()
         for parsed in self.inputs:
             self._metrics.health.report(ready=True, doing="working", active=True)
+            if parsed:
+                self._metrics.spent("parse", time.perf_counter() - started)
             yield parsed
+            started = time.perf_counter()
 
     def _view(self) -> Body:
         totals, state = self.board.totals(), self._hub.coordinator.state
@@ -155,17 +162,24 @@ class LocalRun:
                 on_new_field(name)
 
     def _emit(self, output: Emitted) -> None:
-        self._folder.write(output)
+        with self._metrics.stage("commit"):
+            self._folder.write(output)
         if not isinstance(output, Scores):
-            closed = self._hub.coordinator.closed
-            self.board.add_traces(closed)
+            self.board.add_traces(self._hub.coordinator.closed)
             self.board.add(output)
-            self._metrics.count_results(output)
-            if output.kind == "models":
-                self._model_time = time.time()
-            self._metrics.show_state(self._hub.coordinator.state, self._model_time, closed)
+            if self._watched:
+                self._measure(output)
         if self._backtest:
             self._backtest.add_output(output)
+
+    def _measure(self, output: Published) -> None:
+        coordinator = self._hub.coordinator
+        self._metrics.count_results(output)
+        if output.kind == "alerts":
+            self._metrics.alert_latency.observe(time.monotonic() - self._hub.fed)
+        if output.kind == "models":
+            self._model_time = time.time()
+        self._metrics.show_state(coordinator.state, self._model_time, coordinator.closed)
 
     def _save(self, complete: bool) -> dict[str, Any]:
         self._hub.finish()

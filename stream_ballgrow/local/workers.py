@@ -2,17 +2,23 @@
 
 import io
 import pickle
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import polars as pl
 
-from stream_ballgrow.local.pipe import Pipe
+from stream_ballgrow.local.pipe import Buffers, Pipe
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.roles.messages import KeyChanges, Seal, ShardBatch
 from stream_ballgrow.roles.worker import Reply, ShardProgress, Worker
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.container import frame_bytes
+
+LARGE_BYTES = 16 << 10
+"""An array of this size is sent from where it lies, so it must not change afterwards."""
 
 
 @dataclass(frozen=True)
@@ -64,24 +70,50 @@ class WorkerGroup:
         return [KeyChanges.of_start(message.shard, table.everything())]
 
 
-def dump(value: Assignment | Sequence[ToWorker | FromWorker]) -> bytes:
+def dump(value: Assignment | Sequence[ToWorker | FromWorker | float]) -> Buffers:
     """For the pipe between a run's own processes. Nothing on it is stored, so it needs no form.
 
     Messages go several at a time, as each write wakes a thread, which costs more than the bytes.
     """
-    file = io.BytesIO()
-    pickler = pickle.Pickler(file, pickle.HIGHEST_PROTOCOL)
-    pickler.dispatch_table = {pl.DataFrame: lambda frame: (_read_frame, (frame_bytes(frame),))}
+    file, large = io.BytesIO(), list[memoryview]()
+
+    def keep_inside(buffer: pickle.PickleBuffer) -> bool:
+        if not (small := buffer.raw().nbytes < LARGE_BYTES):
+            large.append(buffer.raw())
+        return small
+
+    pickler = pickle.Pickler(file, pickle.HIGHEST_PROTOCOL, buffer_callback=keep_inside)
+    pickler.dispatch_table = _REDUCERS
     pickler.dump(value)
-    return file.getvalue()
+    return [file.getvalue(), *large]
+
+
+def load(parts: list[bytearray]) -> Any:
+    return pickle.loads(parts[0], buffers=parts[1:])
 
 
 def _read_frame(data: bytes) -> pl.DataFrame:
     return pl.read_ipc_stream(data)
 
 
+def _reduce_array(array: np.ndarray[Any, Any]) -> Any:
+    """numpy's own way pickles the dtype as an object, and rebuilds each array in Python."""
+    if array.flags.carray and array.size and array.dtype.kind in "fiub":
+        return np.ndarray, (array.shape, array.dtype.str, pickle.PickleBuffer(array.data))
+    return array.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+
+
+_REDUCERS: dict[type, Callable[[Any], Any]] = {
+    np.ndarray: _reduce_array,
+    pl.DataFrame: lambda frame: (_read_frame, (frame_bytes(frame),)),
+}
+
+
 def serve_pipe(pipe: Pipe) -> None:
-    shards = WorkerGroup(pickle.loads(pipe.receive()))
+    """Each lot of replies ends with the seconds that it took."""
+    shards = WorkerGroup(load(pipe.receive()))
     while True:
-        for replies in filter(None, shards.receive(pickle.loads(pipe.receive()))):
-            pipe.send(dump(replies))
+        messages, started = load(pipe.receive()), time.perf_counter()
+        for replies in filter(None, shards.receive(messages)):
+            pipe.send(dump([*replies, time.perf_counter() - started]))
+            started = time.perf_counter()

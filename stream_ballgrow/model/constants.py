@@ -65,8 +65,6 @@ BROKEN = 30.0
 """The deviation of a constant feature that changes, by however little. It is past any limit."""
 USUAL = 0.995
 """The quantile of the memory's deviations that counts as 1. Below it, rarity ranks better."""
-SHARPNESS = 6
-"""The power of the soft maximum. A plain maximum ranks worse, and a sum hides far records."""
 
 # The threshold
 BINS_PER_DOUBLING = 128

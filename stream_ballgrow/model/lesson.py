@@ -32,7 +32,7 @@ class Lesson:
         alerts = max(size, len(values) * c.STRETCH_POINTS // c.STRETCH)
         quiet = whole.take(~alerted).reduce(size, scorer.units, rng)
         # Only records that lie within a cell say how rare a normal record can be.
-        tallies = Tally.of(parts[0, parts[1] <= 1]), Tally.of(parts[1])
+        tallies = Tally.of(parts[0][parts[1] <= 1]), Tally.of(parts[1])
         return Lesson(quiet, whole.take(alerted).thin(alerts, rng), *tallies)
 
     @staticmethod

@@ -85,9 +85,9 @@ def with_threshold(memory: Memory, rate: float) -> Memory:
         return memory
     # A new fit can find a whole regime rarer than the fits before it did.
     known, past = memory.known, memory.rarities
-    rarest = quantile(memory.scorer.parts(known.values)[0], known.weights, 1 - rate / 2)
+    rarest = quantile(memory.scorer.rarities(known.values), known.weights, 1 - rate / 2)
     rarest = max(rarest, past.passed_by(rate / 2)) if len(past.bins) else rarest
-    threshold = float(combine(np.array([rarest, memory.deviations.limit(rate / 2)])))
+    threshold = float(combine(np.array([[rarest], [memory.deviations.limit(rate / 2)]]))[0])
     return replace(memory, scorer=replace(memory.scorer, threshold=threshold, warm=True), rate=rate)
 
 
@@ -118,6 +118,14 @@ def begin(first: Weighted, seen: int, rate: float, rng: np.random.Generator) -> 
     return with_threshold(memory, rate)
 
 
+def with_records(
+    memory: Memory, known: Weighted, waiting: Weighted, rng: np.random.Generator
+) -> Memory:
+    """With the same records under other features. Its threshold is yet to be set."""
+    scorer = _fit(known, blips(waiting, stretch_length(memory.seen)), rng)
+    return replace(memory, known=known, waiting=waiting, scorer=scorer, fitted=memory.seen)
+
+
 def _fade(memory: Memory, age: float) -> Memory:
     """Nothing fades below MEMORY_POINTS of weight in all, so a long silence evicts nothing."""
 
@@ -146,8 +154,10 @@ def _is_stale(memory: Memory, alerted: bool) -> bool:
 def _reduce(known: Weighted, scorer: Scorer, rng: np.random.Generator) -> Weighted:
     """Idle cells are spared, smallest first, or a long flood would fold their spread away."""
     labels = scorer.cells.nearest(known.values)[0]
-    idle = ~np.isin(labels, labels[-c.LESSON_POINTS // 2 :])  # The newest points come last.
-    idle[np.lexsort((-known.weights, np.bincount(labels)[labels], ~idle))[c.IDLE_POINTS :]] = False
+    sizes, newest = np.bincount(labels), labels[-c.LESSON_POINTS // 2 :]
+    idle = np.bincount(newest, minlength=len(sizes))[labels] == 0
+    if len(rows := idle.nonzero()[0]) > c.IDLE_POINTS:
+        idle[rows[np.lexsort((-known.weights[rows], sizes[labels[rows]]))[c.IDLE_POINTS :]]] = False
     rest = known.take(~idle).reduce(c.MEMORY_POINTS - int(idle.sum()), scorer.units, rng)
     return Weighted.join([known.take(idle), rest])
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats
+from stream_ballgrow.core.selection import all_within
 from stream_ballgrow.core.space import VALUE_REACH, Space
 from stream_ballgrow.model.scaling import Variation, first_usable
 
@@ -15,7 +16,7 @@ def complete(values: Floats, fallback: Floats | None, rng: np.random.Generator) 
     A hole takes its value from the nearest of a few whole records, since a column's median would
     drag the record out of its cluster. `fallback` fills a feature that no record here has.
     """
-    if not len(values) or (values.min() >= -VALUE_REACH and values.max() <= VALUE_REACH):
+    if all_within(values, VALUE_REACH):
         return values
     values = np.clip(values, -VALUE_REACH, VALUE_REACH)
     holes = np.isnan(values)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats
-from stream_ballgrow.core.kmeans import Problem
+from stream_ballgrow.core.kmeans import Effort, Problem
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.space import Space
 from stream_ballgrow.model.categories import Counts
@@ -59,6 +59,8 @@ class Model(Clustered):
     """The memory's."""
     residual: ResidualScorer | None = None
     categories: dict[str, Counts] = field(default_factory=dict)
+    revision: int = 0
+    """Of the settings that it was made under."""
 
     @staticmethod
     def of(
@@ -82,6 +84,7 @@ def fit_horizon(
     settings: Settings,
     previous: Clustered | None,
     rng: np.random.Generator,
+    effort: Effort | None = None,
 ) -> Clustered:
     samples = [past.sample[: -(-HORIZON_SAMPLE // len(horizon))] for past in horizon]
     whole = Summary.join(horizon, np.concatenate(samples))
@@ -91,6 +94,6 @@ def fit_horizon(
     t = sum(settings.budget(past.records) for past in horizon)
     problem = Problem(settings.k, t, settings.objective == "means")
     clusters = fit_clusters(
-        whole.points, space, problem, previous.clusters if previous else None, rng
+        whole.points, space, problem, previous.clusters if previous else None, rng, effort
     )
     return Clustered(window, features, space, clusters)

@@ -8,6 +8,7 @@ import numpy as np
 from stream_ballgrow.core.arrays import Floats, Ints, Mask
 from stream_ballgrow.core.ballgrow import weighted_summary
 from stream_ballgrow.core.nearest import mean_nearest
+from stream_ballgrow.core.selection import all_within
 from stream_ballgrow.core.space import VALUE_REACH
 from stream_ballgrow.model import constants as c
 from stream_ballgrow.model.scoring.units import Units
@@ -24,9 +25,10 @@ class Weighted:
     @staticmethod
     def spread(values: Floats, records: int, weight: float = 1.0) -> "Weighted":
         """At even positions among `records`."""
-        positions = (np.arange(len(values)) + 0.5) * (records / len(values))
-        clipped = values.clip(-VALUE_REACH, VALUE_REACH)
-        return Weighted(clipped, np.full(len(values), weight), positions)
+        positions = np.arange(0.5, len(values)) * (records / len(values))
+        if not all_within(values, VALUE_REACH):
+            values = values.clip(-VALUE_REACH, VALUE_REACH)
+        return Weighted(values, np.full(len(values), weight), positions)
 
     @staticmethod
     def join(parts: Sequence["Weighted"]) -> "Weighted":
@@ -44,7 +46,13 @@ class Weighted:
         return self.weights.clip(max=ordered[ordered <= c.FULL * totals / len(self)][-1])
 
     def take(self, rows: Ints | Mask | slice) -> "Weighted":
-        picked = np.arange(len(self))[rows]  # By row number, `take` is several times faster.
+        # By row number, `take` is several times faster.
+        if isinstance(rows, slice):
+            picked = np.arange(len(self))[rows]
+        elif rows.dtype != bool:
+            picked = rows.astype(np.int64, copy=False)
+        elif len(picked := rows.nonzero()[0]) == len(self):
+            return self
         return Weighted(self.values.take(picked, 0), self.weights[picked], self.positions[picked])
 
     def reduce(self, size: int, units: Units, rng: np.random.Generator) -> "Weighted":
@@ -54,9 +62,9 @@ class Weighted:
         # Heavy points sit out. They would always be drawn, and in time gather all the weight.
         heavy = self.weights > c.FULL * self.weights.sum() / size
         light = self.take(~heavy)
-        points = units.points(light.values)
-        sigma = weighted_summary(points, light.weights, size - int(heavy.sum()), rng)
-        return Weighted.join([self.take(heavy), light._fold(sigma)])
+        room = size - (len(self) - len(light))
+        folded = light._fold(weighted_summary(units.points(light.values), light.weights, room, rng))
+        return folded if light is self else Weighted.join([self.take(heavy), folded])
 
     def thin(self, size: int, rng: np.random.Generator) -> "Weighted":
         """At most `size` points, one from each run of rows. Unlike `reduce`, it keeps when."""
@@ -78,5 +86,5 @@ class Weighted:
         return reach <= slack * np.quantile(reach, c.CORE)
 
     def _fold(self, sigma: Ints) -> "Weighted":
-        weights = np.bincount(sigma, self.weights, len(self)).astype(np.float64)
+        weights = np.bincount(sigma, self.weights, len(self)).astype(np.float64, copy=False)
         return Weighted(self.values, weights, self.positions).take(weights > 0)

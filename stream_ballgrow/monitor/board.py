@@ -35,8 +35,8 @@ class Board:
         """Each one's last event."""
         self.published: dict[str, float] = {}
         """When each of their events came out, in milliseconds since 1970, by its id."""
-        self.traces: dict[str, Trace] = {}
-        """Of closed incidents."""
+        self.traces: dict[str, tuple[Trace, tuple[str, ...]]] = {}
+        """Of closed incidents, each with the features that there were."""
         self.drift = deque[Body](maxlen=KEPT)
         self.first_reject: Body | None = None
 
@@ -49,7 +49,9 @@ class Board:
     def add_traces(self, closed: Iterable[Incident]) -> None:
         """Before their events, which let go of the traces that are not needed."""
         with self.lock:
-            self.traces |= {one.name: one.alerts.trace for one in closed if one.alerts.trace}
+            self.traces |= {
+                one.name: (one.alerts.trace, one.features) for one in closed if one.alerts.trace
+            }
 
     def add(self, published: Published, stamps: Sequence[float] = ()) -> None:
         """`stamps` say when each came out, in milliseconds, if that was not just now."""

@@ -1,5 +1,6 @@
 """Shows several processes, each on its own Unix socket, as one."""
 
+import json
 import socket
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
@@ -23,14 +24,19 @@ def fetch(address: Path, path: str) -> Response:
         reply = connection.getresponse()
         return Response(reply.status, reply.getheader("Content-Type", ""), reply.read())
     except (OSError, HTTPException):
-        return Response.json({"error": "the process is starting, or down"}, 503)
+        return Response.json({"doing": "the process is starting, or down"}, 503)
     finally:
         connection.close()
 
 
 def gather_health(processes: dict[str, Path], path: str) -> Response:
-    failing = [name for name, address in processes.items() if fetch(address, path).status != 200]
-    return Response.json({"failing": failing}, 503 if failing else 200)
+    replies = {name: fetch(address, path) for name, address in processes.items()}
+    causes = {name: json.loads(x.body)["doing"] for name, x in replies.items() if x.status != 200}
+    return failures(causes)
+
+
+def failures(causes: dict[str, str]) -> Response:
+    return Response.json({"failing": list(causes), "causes": causes}, 503 if causes else 200)
 
 
 def gather_metrics(processes: dict[str, Path]) -> Response:

@@ -24,12 +24,12 @@ def list_incidents(
 ) -> list[Body]:
     """Open before closed, major before minor, and then the newest first."""
     events = {name: one for name, one in board.incidents.items() if one["event"] == "closed"}
-    traces: dict[str, Trace | None] = {**board.traces}
+    traces = {**board.traces}
     # Open ones come from the state, as their events carry only the count at opening.
     for one in state.ledger.incidents:
         if one.name not in events:
             events[one.name] = one.describe(state.finished, features)
-            traces[one.name] = one.alerts.trace
+            traces |= {one.name: (one.alerts.trace, features)} if one.alerts.trace else {}
     ranked = sorted(
         events.values(),
         key=lambda one: (
@@ -46,8 +46,8 @@ def list_incidents(
                 f"{event}_at": board.published.get(f"{one['incident']}-{event}")
                 for event in ("opened", "closed")
             },
-            "plot": _plot(trace, features)
-            if (trace := traces.get(one["incident"]))
+            "plot": _plot(*traced)
+            if (traced := traces.get(one["incident"]))
             else _rate_plot(one, board),
             "commands": _commands(one, flags) if flags else None,
         }

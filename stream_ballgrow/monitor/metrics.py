@@ -34,7 +34,7 @@ _STAGES = {
     "dispatcher": ("parse", "commit"),
     "worker": ("shard", "commit"),
     "coordinator": ("fit", "commit"),
-    "run": (),
+    "run": ("parse", "shard", "fit", "commit"),
 }
 
 
@@ -48,9 +48,12 @@ class Health:
     def report(self, ready: bool, doing: str, active: bool = False) -> None:
         self.ready, self.doing, self.active, self.heard = ready, doing, active, time.monotonic()
 
-    def response(self, need_ready: bool) -> Response:
+    def is_good(self, need_ready: bool) -> bool:
         """Waiting for Kafka is healthy, as a restart would not help. A stuck loop is not."""
-        good = time.monotonic() < self.heard + STUCK_SECONDS and (self.ready or not need_ready)
+        return time.monotonic() < self.heard + STUCK_SECONDS and (self.ready or not need_ready)
+
+    def response(self, need_ready: bool) -> Response:
+        good = self.is_good(need_ready)
         return Response.json({"ok": good, "doing": self.doing}, 200 if good else 503)
 
 
@@ -73,6 +76,10 @@ class Metrics:
             "role_active", "1 while this process holds work; 0 on standby.", ["role"], **every
         )
         active.labels(role).set_function(lambda: self.health.active)
+        ready = Gauge(
+            "role_ready", "1 while it works or stands by, as /readyz says.", ["role"], **every
+        )
+        ready.labels(role).set_function(lambda: self.health.is_good(need_ready=True))
         self.lag = Gauge("lag_messages", "Input messages not yet read.", ["role"], **every).labels(
             role
         )
@@ -87,6 +94,11 @@ class Metrics:
         self._records = Counter("records", "Records accepted.", **dispatcher)
         self._rejected = Counter("rejected_records", "Records rejected.", ["reason"], **dispatcher)
         self._skipped = Counter("skipped_records", "Records with nothing to judge.", **dispatcher)
+        self.expired = Counter(
+            "expired_records",
+            "Messages that the source deleted before they were read.",
+            **dispatcher,
+        )
         self._missing = Counter(
             "missing_values", "Missing values in accepted records.", **dispatcher
         )
@@ -160,6 +172,9 @@ class Metrics:
     def stage(self, name: str) -> AbstractContextManager[Any]:
         return self._stages[name].time()
 
+    def spent(self, stage: str, seconds: float) -> None:
+        self._stages[stage].observe(seconds)
+
     def count_records(self, parsed: Parsed) -> None:
         self._records.inc(len(parsed.batch))
         self._skipped.inc(parsed.skipped)
@@ -216,10 +231,9 @@ class Metrics:
             for gauge in self._clusters:
                 gauge.remove(name)
 
-    def stand_down(self) -> None:
+    def stand_down(self, why: str) -> None:
         """Another process may take over, and two must not both report the model."""
-        self.health.report(ready=False, doing="restoring")
-        self.lag.set(0)
+        self.health.report(ready=False, doing=why)
         self._shown = None
         for gauge in self._clusters:
             gauge.clear()

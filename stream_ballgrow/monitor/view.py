@@ -75,10 +75,13 @@ def build_view(
             },
             "drift": list(reversed(board.drift)),
         }
-        if board.model is None:
+        # Results from before a change of features have no place on this map.
+        names = list(scene.model.features)
+        if board.model is None or board.model["features"] != names:
             return view
-        outliers = [orjson.loads(text) for text in board.outliers]
-        layout = lay_out(scene.model, scene.summary, list(board.models), outliers)
+        outliers = [x for x in map(orjson.loads, board.outliers) if list(x["values"]) == names]
+        models = [model for model in board.models if model["features"] == names]
+        layout = lay_out(scene.model, scene.summary, models, outliers)
         return view | {"model": board.model, "map": layout}
 
 

@@ -55,7 +55,7 @@ def fit_shards(shards: Shards, features: tuple[str, ...], settings: FitSettings)
         problem = Problem(settings.k, t, settings.objective == "means")
         rng = np.random.default_rng([settings.seed, 0, settings.shards])
         # Use fewer restarts for a large k: one badly seeded centre then costs little of the total.
-        effort = Effort(restarts=min(max(200 // settings.k, 2), 8), steps=60)
+        effort = Effort(restarts=min(max(200 // settings.k, 2), 8), steps=60, each=shards.map)
         return Clustered(
             0, features, space, fit_clusters(points, space, problem, None, rng, effort)
         )

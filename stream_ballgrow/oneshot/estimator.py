@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.core.arrays import Floats, Ints, plain_array
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.oneshot.algorithm import fit_shards
 from stream_ballgrow.oneshot.shards import Alone, Shards
@@ -187,7 +187,7 @@ def _as_matrix(X: Any) -> Floats:
     """The messages are those that scikit-learn's checks look for."""
     if hasattr(X, "toarray"):
         raise TypeError("Sparse data is not supported. Use X.toarray().")
-    array = np.asarray(X)
+    array = plain_array(X)
     if array.dtype == object and hasattr(X, "isna"):  # pandas' own NA is no float.
         array = np.where(X.isna(), np.nan, array)
     if array.dtype.kind == "c":

@@ -46,7 +46,7 @@ class Loader:
     def load(self, paths: Sequence[str], columns: Columns) -> Loaded:
         link = self._link
         if "-" in paths and link.size > 1:
-            raise InputError("Ranks cannot loaded standard input. Save it to a file first.")
+            raise InputError("Ranks cannot read standard input. Save it to a file first.")
         loaded = link.exchange(lambda: None, lambda _: self._choose(paths[0], columns))
         for partition, path in enumerate(paths):
             self._load_file(loaded, partition, path, paths[0])

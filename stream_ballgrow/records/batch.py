@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.core.arrays import Floats, Ints, pick_columns
 from stream_ballgrow.records.schema import MESSAGE_KEY
 
 NO_TIME = -(2**63)
@@ -64,6 +65,9 @@ class Batch:
         keys = None if self.message_keys is None else self.message_keys[rows]
         return Batch(values, places, self.times[rows], context, self.key, self.categories, keys)
 
+    def with_features(self, columns: Ints) -> "Batch":
+        return replace(self, values=pick_columns(self.values, columns, np.nan))
+
     def bare(self) -> "Batch":
         """With only the context that scores depend on."""
         needed = list(dict.fromkeys([*self.key, *self.categories]))
@@ -78,9 +82,9 @@ class Batch:
 
         An executor's `map`, given as `each`, copies the shards on threads.
         """
-        order = start + np.argsort(shards.astype(np.int16), kind="stable")
-        parts = np.split(order, np.cumsum(np.bincount(shards))[:-1])
-        used = {shard: rows for shard, rows in enumerate(parts) if len(rows)}
+        order = start + shards.astype(np.int16).argsort(kind="stable")
+        bounds = pairwise([0, *np.bincount(shards).cumsum().tolist()])
+        used = {shard: order[a:b] for shard, (a, b) in enumerate(bounds) if a < b}
         batches = each(self.take, used.values())
         return dict(zip(used, batches, strict=True))
 

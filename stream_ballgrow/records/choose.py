@@ -1,7 +1,7 @@
 """Chooses the features from a sample of records, and says why each other column is left out."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -104,18 +104,18 @@ def _choose(table: Table, columns: Columns, timed: bool) -> Schema:
     sample, only = _sample(table, columns)
     zeros = columns.absent == "zero"
     for name in columns.features if zeros else ():  # It may have been 0 in all the first records.
-        if not _matches(name, sample):
+        if not matching(name, sample):
             sample[name] = pl.Series(name, [], pl.String)
-    listed = _resolve("--features", columns.features, sample)
-    time = _resolve("--time", _time_names(columns.time, sample), sample)
-    label = _resolve("--label", [columns.label] if columns.label else [], sample)
-    ids = _resolve("--id", columns.id, sample)
-    keyless = [name.lower() for name in columns.key] == [NO_KEY] and not _matches(NO_KEY, sample)
+    listed = resolve("--features", columns.features, sample)
+    time = resolve("--time", _time_names(columns.time, sample), sample)
+    label = resolve("--label", [columns.label] if columns.label else [], sample)
+    ids = resolve("--id", columns.id, sample)
+    keyless = [name.lower() for name in columns.key] == [NO_KEY] and not matching(NO_KEY, sample)
     named = columns.key or [SERIES] * (SERIES in sample)
-    key = [] if keyless else _resolve("--key", named, sample)
-    categories = _resolve("--categories", columns.categories, sample)
+    key = [] if keyless else resolve("--key", named, sample)
+    categories = resolve("--categories", columns.categories, sample)
     reasons = {
-        **dict.fromkeys(_resolve("--ignore", columns.ignore, sample), IGNORED),
+        **dict.fromkeys(resolve("--ignore", columns.ignore, sample), IGNORED),
         **dict.fromkeys(only, FILTER),
         **dict.fromkeys(ids, IDENTIFIER),
         **dict.fromkeys(categories, CATEGORY),
@@ -185,7 +185,7 @@ def _sample(
         dict[str, tuple[str, ...]](),
     )
     for name, _, value in (text.partition("=") for text in columns.only):
-        column = _resolve("--only", [name], whole)[0]
+        column = resolve("--only", [name], whole)[0]
         only[column] = (*only.get(column, ()), value.strip())
     if only:
         if not (kept := has_values(whole, only)).any():
@@ -204,7 +204,7 @@ def _is_wordy(column: pl.Series, guess: str | None, table: Table) -> bool:
     return False
 
 
-def _matches(name: str, sample: dict[str, pl.Series]) -> list[str]:
+def matching(name: str, sample: Collection[str]) -> list[str]:
     """Whatever the case or padding. A nested key stands for all the fields below it, and the last
     part of a dotted name will do if nothing else fits."""
     key = name.strip().casefold()
@@ -216,10 +216,10 @@ def _matches(name: str, sample: dict[str, pl.Series]) -> list[str]:
     )
 
 
-def _resolve(option: str, wanted: Sequence[str], sample: dict[str, pl.Series]) -> list[str]:
+def resolve(option: str, wanted: Sequence[str], sample: Collection[str]) -> list[str]:
     found: list[str] = []
     for name in _rejoined(wanted, sample):
-        if not (alike := _matches(name, sample)):
+        if not (alike := matching(name, sample)):
             hint = "Only Kafka messages have it." if is_of_message(name) else suggest(name, sample)
             raise InputError(f"{option} names {name!r}, which is not a column. {hint}")
         if len(alike) > 1 and not alike[0].casefold().startswith(f"{name.strip().casefold()}."):
@@ -228,7 +228,7 @@ def _resolve(option: str, wanted: Sequence[str], sample: dict[str, pl.Series]) -
     return list(dict.fromkeys(found))
 
 
-def _rejoined(parts: Sequence[str], sample: dict[str, pl.Series]) -> Iterator[str]:
+def _rejoined(parts: Sequence[str], sample: Collection[str]) -> Iterator[str]:
     """Options are split at commas, which also splits a name that has one."""
     split = {
         tuple(part.strip().casefold() for part in name.split(",")): name

@@ -1,5 +1,6 @@
 """Applies a schema to a decoded table. One set of rules serves files, Kafka and Python."""
 
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,14 +9,15 @@ import numpy as np
 import polars as pl
 
 from stream_ballgrow.core.arrays import Floats, Ints, Mask
+from stream_ballgrow.core.selection import all_within
 from stream_ballgrow.records.batch import NO_TIME, Batch
+from stream_ballgrow.records.limits import LEAST_TEXT, MAX_CONTEXT, MAX_TEXT
 from stream_ballgrow.records.numbers import blank_missing, to_numbers, to_text
 from stream_ballgrow.records.rejects import SKIPPED, Cause, Fault, Reject
 from stream_ballgrow.records.schema import SERIES, Schema
 from stream_ballgrow.records.table import Table
 from stream_ballgrow.records.times import parse_times
 
-EXCERPT = 1000
 FUTURE_NANOSECONDS = 86_400 * 10**9
 """A time further ahead than this would close every window before it, for good."""
 FUTURE_TIME = Fault(Cause.BAD_TIME, "the time is more than a day in the future")
@@ -46,10 +48,9 @@ def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = N
         values = _values(
             [columns.get(name, lacking) for name in schema.features], table, schema, faults
         )
-    values = blank_missing(values, schema.missing)
-    holes = np.isnan(values)
-    if gappy := bool(holes.any()):
-        for row in np.flatnonzero(holes.all(axis=1)).tolist():
+    if gappy := bool(schema.missing) or not all_within(values, sys.float_info.max):
+        values = blank_missing(values, schema.missing)
+        for row in np.flatnonzero(np.isnan(values).all(axis=1)).tolist():
             faults.setdefault(row, NO_VALUES)
 
     times = np.full(len(positions), NO_TIME) if arrival is None else arrival[positions]
@@ -64,7 +65,7 @@ def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = N
         for row in np.flatnonzero(times > time.time_ns() + FUTURE_NANOSECONDS).tolist():
             faults.setdefault(row, FUTURE_TIME)
 
-    carried = {name: to_text(columns.get(name, absent)) for name in schema.carried}
+    carried = {name: _carried(columns.get(name, absent), name, schema) for name in schema.carried}
     if schema.reshaped and (empty := [row for row, fault in faults.items() if fault == NO_VALUES]):
         # Such formats write a null for "not measured". Numbers under other names are still a fault.
         naming = [carried[SERIES]] if SERIES in carried else list(carried.values())
@@ -82,12 +83,13 @@ def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = N
     batch = Batch(values, own, times, context, schema.key, schema.categories, table.message_keys)
     if faults:
         good = np.delete(np.arange(len(batch)), list(faults))
-        batch, holes = batch.take(good), holes[good]
+        batch = batch.take(good)
     faults = table.faults | {int(positions[row]): fault for row, fault in faults.items()}
     rejects = [_reject(table, places, i, f) for i, f in sorted(faults.items()) if f != SKIPPED]
     if schema.only:
         columns = {name: column.filter(wanted) for name, column in columns.items()}
-    missing, new_fields = int(holes.sum()) if gappy else 0, _new_fields(columns, table, schema)
+    missing = int(np.count_nonzero(np.isnan(batch.values))) if gappy else 0
+    new_fields = _new_fields(columns, table, schema)
     return Parsed(batch, rejects, missing, new_fields, len(faults) - len(rejects))
 
 
@@ -107,6 +109,15 @@ def time_column(parts: Sequence[pl.Series]) -> pl.Series:
     for part in parts[1:]:
         column = to_text(column).str.strip_chars() + " " + to_text(part).str.strip_chars()
     return column
+
+
+def _carried(column: pl.Series, name: str, schema: Schema) -> pl.Series:
+    """As text that is short enough for any result. What scores depend on gets the full length."""
+    text, most = to_text(column), max(MAX_CONTEXT // len(schema.carried), LEAST_TEXT)
+    if most > MAX_TEXT or name in (*schema.key, *schema.categories, *schema.only, schema.label):
+        most = MAX_TEXT
+    longest = text.str.len_bytes().max()
+    return text.str.head(most) if isinstance(longest, int) and longest > most else text
 
 
 def _values(
@@ -140,7 +151,7 @@ def _reject(table: Table, places: Ints, i: int, fault: Fault) -> Reject:
     line = None if table.lines is None else int(table.lines[i])
     reason = fault.reason if line is None else f"line {line}: {fault.reason}"
     return Reject(
-        partition, offset, row, reason, table.text(i)[:EXCERPT], line, fault.cause, fault.detail
+        partition, offset, row, reason, table.text(i)[:MAX_TEXT], line, fault.cause, fault.detail
     )
 
 

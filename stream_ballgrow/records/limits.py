@@ -10,6 +10,9 @@ MAX_FEATURES = 4096
 MAX_COLUMNS = 16_384
 MAX_RECORD_LINES = 200
 MAX_TABLE_CELLS = 1 << 25
+MAX_TEXT, MAX_CONTEXT, LEAST_TEXT = 1000, 32_000, 40
+"""Characters of text that travel with a record: in one column, and in all. Very many columns
+still get the last figure each."""
 
 SAMPLE_RECORDS = 1000
 """Columns are chosen from this many records, or from SAMPLE_BYTES if that comes first."""

@@ -44,7 +44,8 @@ class Table:
     @property
     def positions(self) -> Ints:
         """For each row of `frame`, which record it is."""
-        return np.delete(np.arange(self.count), list(self.faults))
+        every = np.arange(self.count)
+        return np.delete(every, list(self.faults)) if self.faults else every
 
 
 def column_names(cells: Iterable[str]) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from stream_ballgrow.core.arrays import Floats, Mask
+from stream_ballgrow.core.arrays import Floats, Mask, match_columns
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.keys import hash_texts, key_names
 from stream_ballgrow.results.alerts import LEAST_SHARE
@@ -51,6 +51,16 @@ class Acceptance:
     summary: str
     made: float
     reason: str = ""
+    features: tuple[str, ...] = ()
+    """Those that `alerts` has."""
+
+    def with_features(self, features: tuple[str, ...]) -> "Acceptance | None":
+        """None if the feature that it is about is gone."""
+        if self.features in ((), features):
+            return self
+        if not self.alerts.outlasts(columns := match_columns(self.features, features)):
+            return None
+        return replace(self, alerts=self.alerts.with_features(columns), features=features)
 
     def has_key(self, key: str | None) -> bool:
         keys = self.alerts.keys
@@ -107,6 +117,10 @@ class Feedback:
     @property
     def items(self) -> tuple[Item, ...]:
         return *self.mutes, *self.accepted
+
+    def with_features(self, features: tuple[str, ...]) -> "Feedback":
+        kept = filter(None, (one.with_features(features) for one in self.accepted))
+        return replace(self, accepted=tuple(kept))
 
     def outcome(
         self, group: AlertGroup, features: tuple[str, ...], name: str | None = None
@@ -171,9 +185,8 @@ def _like(alerts: Batch, expected: Floats, accepted: AlertGroup, by_past: bool) 
     gaps, far = values - expected * numeric, examples - samples.expected * numeric
     excused = np.zeros(values.shape, bool)
     for example, gap, shares in zip(examples, far, np.abs(samples.shares), strict=True):
-        if not (
-            leading := (shares >= min(LEAST_SHARE, shares.max() / 10)) & np.isfinite(gap)
-        ).any():
+        leading = (shares >= min(LEAST_SHARE, shares.max() / 10)) & np.isfinite(gap)
+        if not shares[leading].any():
             continue
         unit, weights = np.where(numeric, np.abs(gap), 1), shares[leading] / shares[leading].sum()
         # Once the expectation has followed the accepted value, a gap on top of that is new.

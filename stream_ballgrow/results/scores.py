@@ -9,10 +9,9 @@ import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints, Mask, Points
 from stream_ballgrow.errors import InputError, suggest
-from stream_ballgrow.model.constants import SHARPNESS
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.model.residuals.scorer import overall
-from stream_ballgrow.model.scoring.scorer import Scorer, combine
+from stream_ballgrow.model.scoring.scorer import SHARPNESS, Scorer, combine
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.keys import hash_texts
 from stream_ballgrow.series.follower import Followed, Follower
@@ -102,10 +101,11 @@ def _score(
         scores = np.where(own, by_past, scores)
     if excused is not None:
         scores = scores * ~excused[:, :features].all(axis=1)
-    each = np.array([scores, *(threshold * rarities)])
-    scores = each.max(axis=0)
+    if batch.categories:
+        each = np.array([scores, *(threshold * rarities)])
+        scores = each.max(axis=0)
 
-    rows = np.flatnonzero((scores > threshold) & model.scorer.warm)
+    rows = (scores > (threshold if model.scorer.warm else np.inf)).nonzero()[0]
     expected, shares = (
         model.scorer.cells.explain(values[rows]) if len(rows) else (values[rows],) * 2
     )
@@ -132,6 +132,12 @@ def resolve_rules(rules: tuple[str, ...], features: tuple[str, ...]) -> Rules:
             raise InputError(f"--rule names {rule.feature!r}, which is not a feature. {hint}")
         resolved.append((f, rule))
     return resolved
+
+
+def rules_for(rules: tuple[str, ...], dropped: set[str]) -> tuple[str, ...]:
+    """Those that are left once these features are dropped."""
+    gone = {name.casefold() for name in dropped}
+    return tuple(x for x in rules if Rule.parse(x).feature.strip().casefold() not in gone)
 
 
 def _excused(gaps: Floats, rule: Rule) -> Mask:

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.memory import Memory
 from stream_ballgrow.model.residuals.learning import Residuals
+from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.roles.dispatcher import LaneState
 from stream_ballgrow.roles.quiet import Quiet
 from stream_ballgrow.roles.state import CoordinatorState
@@ -26,6 +28,22 @@ class Manifest:
     life: str
     """Drawn at creation, to tell this pipeline from an earlier one of the same name."""
     scores: bool
+    topic_ids: tuple[str, ...] = ()
+    """The ids that the brokers gave the setup topic and the source. Empty if unknown."""
+
+
+@dataclass(frozen=True)
+class Revision:
+    """The options as `ballgrow reconfigure` left them. Number 0 stands for the manifest's."""
+
+    number: int
+    settings: str
+    columns: str
+    schema: Schema | None
+    recent: Floats | None = None
+    """If a feature is added, some records that have it."""
+    handed_over: bool = False
+    """The pipeline stops at the window's edge, and stays there until the next revision."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +61,13 @@ class LaneCheckpoint:
     """Why the lane's dispatcher reads no further."""
     ticks: int = 0
     """The number of the last one. Only the first lane keeps this, and `quiet`."""
+    topic_ids: tuple[str, ...] = ()
+    """As in the manifest, when `offsets` were read."""
+    expired: int = 0
+    """Offsets that the source deleted before they were read."""
+    revision: int = 0
+    awaits: int = 0
+    """The lane has closed its window, and reads no more until this revision is in force."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +75,7 @@ class ShardCheckpoint:
     progress: ShardProgress
     offset: int = 0
     """Where a replay starts: no later than the first message of the oldest unfinished window."""
+    revision: int = 0
 
 
 @dataclass(frozen=True)

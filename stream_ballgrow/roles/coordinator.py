@@ -26,6 +26,7 @@ from stream_ballgrow.roles.messages import (
     WindowFacts,
 )
 from stream_ballgrow.roles.state import CoordinatorState, Unfinished
+from stream_ballgrow.roles.transition import Transition
 from stream_ballgrow.series.flow import flow_lapse
 from stream_ballgrow.settings import Settings
 
@@ -89,6 +90,13 @@ class Coordinator:
             one for one in [self._announce(tracker, self.state.finished - 1, features)] if one.count
         ]
 
+    def revise(self, transition: Transition) -> Published:
+        """Every window so far must be finished. Returns the incidents that this closes."""
+        self.state, closed = transition.coordinator(self.state)
+        self._settings = transition.after
+        self.closed += closed
+        return publish("incidents", [x.describe(self.state.finished, x.features) for x in closed])
+
     def _take_tick(self) -> list[TickReport]:
         """The next tick waits for the windows before its own, so that incidents open in order."""
         reports = self._reports.get(number := self.state.ticks + 1, {})
@@ -112,7 +120,8 @@ class Coordinator:
             )
         # Seeded like a worker, with a shard number that no worker has.
         rng = np.random.default_rng([settings.seed, state.window, settings.shards])
-        summary = Summary.join(parts, rng.permutation(np.concatenate([p.sample for p in parts])))
+        sample = np.concatenate([part.sample for part in parts])
+        summary = Summary.join(parts, sample.take(rng.permutation(len(sample)), 0))
         horizon = (*state.horizon, summary)[-settings.horizon :]
         clustered = fit_horizon(state.window, facts.features, horizon, settings, state.model, rng)
         learned = replace(learn_window(state, summaries, settings), model=clustered)

@@ -36,6 +36,8 @@ class ShardBatch:
     slot: int
     batch: Batch
     series: Series = "no"
+    arrived: int = 0
+    """On Kafka, when its oldest record reached the source, in milliseconds since 1970."""
 
     @property
     def followed(self) -> bool:
@@ -172,6 +174,17 @@ class Silence:
 
 
 @dataclass(frozen=True)
+class Switch:
+    """Dispatcher to every shard and to the coordinator, once all earlier windows are finished:
+    what follows is under a new revision of the settings."""
+
+    revision: int
+    features: tuple[str, ...]
+    slot: int
+    """Where every lane goes on."""
+
+
+@dataclass(frozen=True)
 class SecondLook:
     """Worker to coordinator, once it has the window's model: the second look."""
 
@@ -190,6 +203,8 @@ class KeyChanges:
     window: int
     shard: int
     entry: Entry
+    revision: int = 0
+    """Says which features the rows have."""
 
     @staticmethod
     def of_start(shard: int, rows: KeyRows) -> "KeyChanges":

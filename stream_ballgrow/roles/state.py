@@ -63,6 +63,8 @@ class CoordinatorState:
     """The last tick that every shard has answered."""
     keys: int = 0
     evicted: int = 0
+    revision: int = 0
+    """Of the settings, counted from 0."""
 
     @property
     def finished(self) -> int:
@@ -82,7 +84,19 @@ class CoordinatorState:
         if not (self.model and self.memory):
             return []
         residual = self.residuals.scorer if self.residuals else None
-        return [Model.of(self.model, self.memory.scorer, residual, self.categories)]
+        model = Model.of(self.model, self.memory.scorer, residual, self.categories)
+        return [replace(model, revision=self.revision)]
+
+    def under(self, settings: Settings, rng: np.random.Generator) -> "CoordinatorState":
+        """With the horizon and the thresholds that these settings call for."""
+        rate = settings.alert_rate
+        return replace(
+            self,
+            horizon=self.horizon[-settings.horizon :],
+            memory=self.memory and with_threshold(self.memory, rate),
+            residuals=self.residuals and self.residuals.at_rate(rate, rng),
+            categories={name: replace(one, rate=rate) for name, one in self.categories.items()},
+        )
 
     def traits(self) -> dict[str, list[int]]:
         """The features that cycle, trend or count, for most keys."""
@@ -109,12 +123,23 @@ class CoordinatorState:
 
 
 @dataclass(frozen=True)
+class Bookmark:
+    """How far a pipeline has read its source."""
+
+    topic: str
+    topic_id: str | None
+    offsets: dict[int, int]
+
+
+@dataclass(frozen=True)
 class Saved:
     """What a run leaves for a warm start."""
 
     state: CoordinatorState
     keys: KeyRows | None
     season: str
+    bookmark: Bookmark | None = None
+    """Of an export."""
 
     def settings_for(self, given: Settings) -> Settings:
         """`--series` and `--season` go on as they were, unless they are given."""
@@ -132,11 +157,7 @@ class Saved:
 
     def start(self, settings: Settings, key: tuple[str, ...]) -> "Saved":
         """What was learned, placed just before window 0 of a new stream with that key."""
-        old, rate, rng = (
-            self.state.with_memory(settings),
-            settings.alert_rate,
-            np.random.default_rng(settings.seed),
-        )
+        old = self.state.with_memory(settings)
         # The past of a series with no key is of no use to keys, nor without `--series`.
         residuals = (
             old.residuals if old.residuals and bool(old.residuals.key) == bool(key) else None
@@ -144,14 +165,14 @@ class Saved:
         residuals = residuals if key or settings.series != "no" else None
         state = CoordinatorState(
             model=replace(old.model, window=-1) if old.model else None,
-            horizon=old.horizon[-settings.horizon :],
-            memory=old.memory and with_threshold(old.memory, rate),
+            horizon=old.horizon,
+            memory=old.memory,
             drift=old.drift,
-            residuals=residuals and residuals.at_rate(rate, rng),
-            categories={name: replace(one, rate=rate) for name, one in old.categories.items()},
+            residuals=residuals,
+            categories=old.categories,
             series=settings.series != "no",
             flow=replace(old.flow, time=NO_TIME, lapse=None),
-        )
+        ).under(settings, np.random.default_rng(settings.seed))
         return replace(self, state=state, keys=self.keys if residuals else None)
 
     def key_changes(self, settings: Settings) -> list[KeyChanges]:

@@ -58,7 +58,7 @@ def summarize_shard(
         previous if previous and previous.scorer.warm else None,
     )
     if scoring:
-        parts = np.hstack([alerts.scored.parts for alerts in window.alerts])[:, window.order]
+        parts = np.concatenate([one.scored.parts for one in window.alerts], 1).take(window.order, 1)
         lesson = Lesson.of(batch.values, parts, scoring.scorer, facts.records, rng)
     else:
         lesson = Lesson.unscored(batch.values, facts.records, rng)
@@ -68,7 +68,7 @@ def summarize_shard(
         gappy = _plain(window, previous)[window.order[drawn]]
     return replace(
         empty,
-        summary=Summary(points, values[drawn], totals),
+        summary=Summary(points, values.take(drawn, 0), totals),
         candidates=Candidates.of(points, rows, batch) if settings.rounds == 1 else None,
         lesson=lesson,
         gappy_sample=gappy,

@@ -28,6 +28,7 @@ from stream_ballgrow.roles.messages import (
     SecondLook,
     ShardBatch,
     ShardSummary,
+    Switch,
     Tick,
     TickReport,
     WindowFacts,
@@ -49,8 +50,8 @@ class ShardProgress:
     """The oldest window that has not had its second look."""
     slots: tuple[int, ...]
     """For each lane, the first slot that is not finished."""
-    warm_start: bool = False
-    """There is a model before window 0."""
+    first_model: int = 0
+    """No earlier one is used: -1 after a warm start, and after a `Switch` the one it brought."""
     reported: dict[int, int] = field(default_factory=dict)
     """For unfinished windows, how many of their batches have had their alerts sent."""
     summarised: int = 0
@@ -64,7 +65,16 @@ class ShardProgress:
 
     @staticmethod
     def initial(settings: Settings, lanes: int = 1, warm_start: bool = False) -> "ShardProgress":
-        return ShardProgress(0, (LaneState.initial(settings).slot,) * lanes, warm_start)
+        return ShardProgress(0, (LaneState.initial(settings).slot,) * lanes, -warm_start)
+
+    def after(self, switch: Switch) -> "ShardProgress":
+        """The coordinator remakes the last model, which then serves as that of a warm start."""
+        return replace(
+            self,
+            slots=(switch.slot,) * len(self.slots),
+            first_model=max(self.window - 1, self.first_model),
+            feedback=self.feedback.with_features(switch.features),
+        )
 
 
 class Worker:
@@ -86,7 +96,7 @@ class Worker:
         self._settings, self._shard, self._all_scores = settings, shard, all_scores
         self.follower = Follower(settings, journal)
         """Before the first message, restore it to the start of `progress.window`."""
-        self._first_model = -1 if progress.warm_start else 0
+        self._first_model = progress.first_model
         self._reported, self._summarised = dict(progress.reported), progress.summarised
         self._ticks, self._told = progress.ticks, dict(progress.told)
         self._feedback, self._recent = progress.feedback, Recent()
@@ -98,12 +108,12 @@ class Worker:
 
     @property
     def progress(self) -> ShardProgress:
-        oldest, warm_start = self._windows[0], self._first_model < 0
+        oldest = self._windows[0]
         lists = [one.feedback for one in self._windows]
         lists += [one.feedback for one in self._arrivals.values()]
         feedback = min((*(one[0] for one in lists if one), self._feedback), key=lambda f: f.tick)
         done = dict(self._reported), self._summarised, self._ticks, dict(self._told)
-        return ShardProgress(oldest.number, oldest.slots, warm_start, *done, feedback)
+        return ShardProgress(oldest.number, oldest.slots, self._first_model, *done, feedback)
 
     @property
     def waiting_for_model(self) -> bool:

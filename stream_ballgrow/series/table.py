@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from stream_ballgrow.core.arrays import Ints, Mask, Rows
+from stream_ballgrow.core.arrays import Ints, Mask, Rows, pick_columns
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.records.keys import key_shards
 from stream_ballgrow.series.slots import find_slots, link
@@ -63,6 +63,16 @@ class KeyRows:
 
     def of_keys(self, hashes: Ints) -> "KeyRows":
         return self._anew(np.flatnonzero(np.isin(self.keys["hash"], hashes)))
+
+    def with_features(self, columns: Ints) -> "KeyRows":
+        """A new feature has no past."""
+        runs, totals, levels, bins = (
+            pick_columns(_as_bytes(rows), columns, np.void(rows.itemsize)).view(rows.dtype)
+            for rows in (self.runs, self.totals, self.levels, self.bins)
+        )
+        keys = _take(self.keys, np.arange(len(self.keys)))
+        keys["odd"] = keys["streak"] = 0
+        return replace(self, keys=keys, runs=runs, totals=totals, levels=levels, bins=bins)
 
     def _anew(self, rows: Ints) -> "KeyRows":
         slots, moved = np.arange(len(rows)), np.full(len(self.slots), -1)

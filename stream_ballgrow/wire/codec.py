@@ -1,6 +1,6 @@
 """Values to stored bytes, and stored bytes of this or any earlier format to values."""
 
-from typing import TypeVar, overload
+from typing import Any, TypeVar, overload
 
 from stream_ballgrow.wire.container import WireError, pack, unpack, version_of
 from stream_ballgrow.wire.forms import FORMS
@@ -9,7 +9,6 @@ from stream_ballgrow.wire.migrations import VERSION, migrate
 T = TypeVar("T")
 U = TypeVar("U")
 V = TypeVar("V")
-W = TypeVar("W")
 
 
 class NewerFormat(WireError):
@@ -29,9 +28,7 @@ def decode(
     data: bytes | bytearray, kind: type[T], other: type[U], third: type[V], /
 ) -> T | U | V: ...
 @overload
-def decode(
-    data: bytes | bytearray, kind: type[T], other: type[U], third: type[V], fourth: type[W], /
-) -> T | U | V | W: ...
+def decode(data: bytes | bytearray, kind: type[T], other: type[U], /, *more: type) -> Any: ...
 def decode(data: bytes | bytearray, /, *kinds: type) -> object:
     """The value in `data`, which must be of one of `kinds`."""
     if (version := version_of(data)) > VERSION:

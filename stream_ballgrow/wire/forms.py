@@ -39,6 +39,7 @@ from stream_ballgrow.roles.checkpoints import (
     LaneCheckpoint,
     Learned,
     Manifest,
+    Revision,
     ShardCheckpoint,
 )
 from stream_ballgrow.roles.dispatcher import LaneState
@@ -50,12 +51,13 @@ from stream_ballgrow.roles.messages import (
     ShardBatch,
     ShardSummary,
     Silence,
+    Switch,
     Tick,
     TickReport,
     WindowFacts,
 )
 from stream_ballgrow.roles.quiet import Quiet
-from stream_ballgrow.roles.state import CoordinatorState, Saved, Unfinished
+from stream_ballgrow.roles.state import Bookmark, CoordinatorState, Saved, Unfinished
 from stream_ballgrow.roles.worker import ShardProgress
 from stream_ballgrow.series.flow import Flow, Presence
 from stream_ballgrow.series.journal import Entry
@@ -211,6 +213,7 @@ MODEL = form(
     scorer=SCORER,
     residual=optional(RESIDUAL_SCORER),
     categories=CATEGORIES,
+    revision=INT,
 )
 REGIMES = form("regimes", Regimes, centers=FLOATS, units=FLOATS, presence=FLOATS)
 MEANS = form("means", Means, counts=FLOATS, means=FLOATS, variances=FLOATS)
@@ -286,6 +289,7 @@ INCIDENT = form(
     idle=FLOAT,
     settled=BOOL,
     outcome=optional(TEXT),
+    features=NAMES,
 )
 MUTE = form(
     "mute",
@@ -298,7 +302,14 @@ MUTE = form(
     reason=TEXT,
 )
 ACCEPTANCE = form(
-    "acceptance", Acceptance, name=TEXT, alerts=ALERT_GROUP, summary=TEXT, made=FLOAT, reason=TEXT
+    "acceptance",
+    Acceptance,
+    name=TEXT,
+    alerts=ALERT_GROUP,
+    summary=TEXT,
+    made=FLOAT,
+    reason=TEXT,
+    features=NAMES,
 )
 UNDO = form("undo", Undo, name=TEXT)
 FEEDBACK = form("feedback", Feedback, mutes=sequence(MUTE), accepted=sequence(ACCEPTANCE), tick=INT)
@@ -339,7 +350,7 @@ KEY_ROWS = form(
     seen=INT,
 )
 ENTRY = form("journal_entry", Entry, rows=KEY_ROWS, begins_sweep=BOOL, ends_sweep=BOOL)
-KEY_CHANGES = form("key_changes", KeyChanges, window=INT, shard=INT, entry=ENTRY)
+KEY_CHANGES = form("key_changes", KeyChanges, window=INT, shard=INT, entry=ENTRY, revision=INT)
 LAPSE = form("lapse", Lapse, kind=TEXT, since=INT, pull=FLOATS, records=BATCH, of_keys=BOOL)
 FLOW = form(
     "flow",
@@ -361,7 +372,7 @@ PRESENCE = form("presence", Presence, shares=FLOATS, since=INTS)
 # Messages between the roles
 
 SHARD_BATCH = form(
-    "shard_batch", ShardBatch, shard=INT, lane=INT, slot=INT, batch=BATCH, series=TEXT
+    "shard_batch", ShardBatch, shard=INT, lane=INT, slot=INT, batch=BATCH, series=TEXT, arrived=INT
 )
 PULSE = form(
     "pulse", Pulse, series=TEXT, followed=BOOL, key=NAMES, marks=INTS, last=optional(BATCH)
@@ -401,6 +412,7 @@ SHARD_SUMMARY = form(
     evicted=INT,
 )
 SILENCE = form("silence", Silence, number=INT, features=NAMES, last=BATCH)
+SWITCH = form("switch", Switch, revision=INT, features=NAMES, slot=INT)
 TICK = form(
     "tick",
     Tick,
@@ -453,20 +465,26 @@ LANE_CHECKPOINT = form(
     skipped=INT,
     held_by=optional(TEXT),
     ticks=INT,
+    topic_ids=NAMES,
+    expired=INT,
+    revision=INT,
+    awaits=INT,
 )
 SHARD_PROGRESS = form(
     "shard_progress",
     ShardProgress,
     window=INT,
     slots=NUMBERS,
-    warm_start=BOOL,
+    first_model=INT,
     reported=mapping(INT, INT),
     summarised=INT,
     ticks=INT,
     told=mapping(INT, INT),
     feedback=FEEDBACK,
 )
-SHARD_CHECKPOINT = form("shard_checkpoint", ShardCheckpoint, progress=SHARD_PROGRESS, offset=INT)
+SHARD_CHECKPOINT = form(
+    "shard_checkpoint", ShardCheckpoint, progress=SHARD_PROGRESS, offset=INT, revision=INT
+)
 UNFINISHED = form(
     "unfinished", Unfinished, model=CLUSTERED, records=INT, lapses=sequence(ALERT_GROUP)
 )
@@ -492,8 +510,19 @@ COORDINATOR_STATE = form(
     ticks=INT,
     keys=INT,
     evicted=INT,
+    revision=INT,
 )
-SAVED = form("saved", Saved, state=COORDINATOR_STATE, keys=optional(KEY_ROWS), season=TEXT)
+BOOKMARK = form(
+    "bookmark", Bookmark, topic=TEXT, topic_id=optional(TEXT), offsets=mapping(INT, INT)
+)
+SAVED = form(
+    "saved",
+    Saved,
+    state=COORDINATOR_STATE,
+    keys=optional(KEY_ROWS),
+    season=TEXT,
+    bookmark=optional(BOOKMARK),
+)
 COORDINATOR_CHECKPOINT = form(
     "coordinator_checkpoint",
     CoordinatorCheckpoint,
@@ -523,4 +552,15 @@ MANIFEST = form(
     warm_start=optional(COORDINATOR_STATE),
     life=TEXT,
     scores=BOOL,
+    topic_ids=NAMES,
+)
+REVISION = form(
+    "revision",
+    Revision,
+    number=INT,
+    settings=TEXT,
+    columns=TEXT,
+    schema=optional(SCHEMA),
+    recent=optional(FLOATS),
+    handed_over=BOOL,
 )

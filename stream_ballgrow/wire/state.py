@@ -1,12 +1,13 @@
 """The saved state of a run, from which another run or a Kafka pipeline can start warm."""
 
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.records.choose import LearnedColumns
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.roles.state import CoordinatorState, Saved
-from stream_ballgrow.wire.codec import NewerFormat, decode
+from stream_ballgrow.wire.codec import NewerFormat, decode, encode
 from stream_ballgrow.wire.container import WireError
 
 STATE_FILE = "state.ballgrow"
@@ -30,6 +31,25 @@ def load_state(path: Path, user: str = "--warm-start") -> Saved:
     if saved.state.model is None:
         raise InputError(f"{user} cannot use {file}: it holds no model. {advice}")
     return saved
+
+
+def prepare_folder(out: Path, overwrite: bool) -> Path:
+    """Check, before any work, that a state can be saved there. Returns its file."""
+    if (file := out / STATE_FILE).exists() and not overwrite:
+        raise InputError(f"{file} exists. Choose another --out, or pass --overwrite.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=out).close()
+    except OSError as error:
+        raise InputError(f"--out {out} cannot be used as a folder: {error.strerror}.") from None
+    return file
+
+
+def save_state(file: Path, saved: Saved) -> None:
+    """Whole or not at all."""
+    draft = file.with_name(f".{file.name}.part")
+    draft.write_bytes(encode(saved))
+    draft.replace(file)
 
 
 def learned_columns(state: CoordinatorState | None) -> LearnedColumns | None:

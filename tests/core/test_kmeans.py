@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stream_ballgrow.core import kmeans
-from stream_ballgrow.core.kmeans import Effort, Problem, evaluate, kmeans_minus_minus, refine
+from stream_ballgrow.core.kmeans import Effort, Problem, evaluate, refine
 from stream_ballgrow.core.seeding import seed_centers, trim
 
 
@@ -48,18 +48,18 @@ def test_no_step_raises_the_cost(k, t, squared, seed):
 def test_seeding_follows_weights_sixteen_orders_apart():
     points, weights = column(0, 1, 50, 60, 70), np.array([1e8, 1e8, 1e-8, 1e-8, 1e-8])
     for seed in range(50):
-        assert set(seed_centers(points, weights, 2, 0, np.random.default_rng(seed))) == {0, 1}
+        draws = np.random.default_rng(seed).random((2, 3))
+        assert set(seed_centers(points, weights, 0, draws)) == {0, 1}
 
 
 def test_seeding_spends_no_centre_on_outliers():
     points, weights = column(0, 10, 1e3, -1e4), np.array([1e4, 1e4, 1, 1])
     for seed in range(50):
-        assert set(seed_centers(points, weights, 2, 2, np.random.default_rng(seed))) == {0, 1}
+        draws = np.random.default_rng(seed).random((2, 3))
+        assert set(seed_centers(points, weights, 2, draws)) == {0, 1}
 
 
 def test_an_empty_warm_centre_is_put_to_use():
     points, warm = column(0, 1, 10, 11), column(5, 1000)
-    fit = kmeans_minus_minus(
-        points, np.ones(4), Problem(2, 0), Effort(restarts=0), np.random.default_rng(0), warm
-    )
+    fit = refine(points, np.ones(4), warm, Problem(2, 0), Effort())
     assert sorted(fit.centers.ravel()) == pytest.approx([0.5, 10.5])

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream_ballgrow.core.nearest import nearest
+from stream_ballgrow.core.nearest import mean_nearest, nearest
 from stream_ballgrow.core.space import Space
 
 seeds = st.integers(0, 2**32)
@@ -12,9 +12,8 @@ seeds = st.integers(0, 2**32)
 def test_the_kernel_agrees_with_numpy(n, d, k, seed):
     rng = np.random.default_rng(seed)
     points, centers = (rng.normal(size=(m, d)).astype(np.float32) for m in (n, k))
-    bias = rng.random(k, np.float32)
-    labels, squared = nearest(points, centers, bias)
-    reference = ((points[:, None].astype(float) - centers) ** 2).sum(axis=2) + bias
+    labels, squared = nearest(points, centers)
+    reference = ((points[:, None].astype(float) - centers) ** 2).sum(axis=2)
     np.testing.assert_allclose(squared, reference.min(axis=1), rtol=1e-4)
     np.testing.assert_allclose(reference[np.arange(n), labels], reference.min(axis=1), rtol=1e-4)
 
@@ -50,3 +49,15 @@ def test_many_tight_centres_far_from_the_origin_are_told_apart():
     points, centers = ((1000 + rng.normal(0, 0.1, (m, 20))).astype(np.float32) for m in (500, 100))
     reference = ((points[:, None] - centers) ** 2).sum(axis=2)
     assert np.array_equal(nearest(points, centers)[0], reference.argmin(axis=1))
+
+
+@given(st.integers(1, 50), st.integers(1, 40), st.booleans(), seeds)
+def test_the_mean_distance_to_groups_agrees_with_numpy_for_any_cut(n, d, turned, seed):
+    rng = np.random.default_rng(seed)
+    points, groups = (rng.normal(size=shape).astype(np.float32) for shape in [(n, d), (3, 8, d)])
+    matrix = rng.normal(size=(d, d)) if turned else None
+    seen = points @ matrix if turned else points
+    reference = np.linalg.norm(seen[:, None, None] - groups, axis=3).min(axis=2).mean(axis=1)
+    found = mean_nearest(points, groups, matrix)
+    np.testing.assert_allclose(found, reference, rtol=1e-4, atol=1e-6)
+    assert np.array_equal(found[n // 2 :], mean_nearest(points[n // 2 :], groups, matrix))

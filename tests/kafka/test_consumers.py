@@ -4,6 +4,7 @@ import json
 from contextlib import closing
 
 import numpy as np
+import pytest
 from kafka import KafkaProducer
 
 from stream_ballgrow import FrozenModel
@@ -37,6 +38,7 @@ def test_the_key_and_a_header_serve_as_key_and_time(stack):
     assert model.score(records)["alert"].to_list() == [True, False]
 
 
+@pytest.mark.long
 def test_scores_come_once_for_each_record_through_a_kill_and_each_life_has_its_own_id(
     stack, tmp_path
 ):

@@ -60,6 +60,7 @@ class Live:
         return wait_for(find, f"an incident in {feature} with {wanted}", pause=0.3)
 
 
+@pytest.mark.long
 def test_accept_outlasts_a_kill_of_each_role_and_can_be_undone(stack):
     live = Live(stack, tick="1s")
     assert live.alerting(ODD) == [20]
@@ -97,6 +98,7 @@ def test_accept_outlasts_a_kill_of_each_role_and_can_be_undone(stack):
     assert (counts["b"], counts["c"]) == (80, 140)
 
 
+@pytest.mark.long
 def test_alerts_return_after_a_mute_even_with_ticks_off(stack):
     live = Live(stack)
     assert "Did you mean" in live.run("mute", "--feature", "record", "--for", "1h", status=2).stderr
@@ -116,6 +118,7 @@ def test_alerts_return_after_a_mute_even_with_ticks_off(stack):
     assert live.alerting(OTHER) == [20]
 
 
+@pytest.mark.long
 def test_after_a_warm_start_all_works_before_the_first_window_ends(stack, tmp_path):
     past = fleet(heat=50 + noise((500, 4)))
     (detector := StreamDetector(key="host", window=500)).update(past)
@@ -145,6 +148,7 @@ def test_after_a_warm_start_all_works_before_the_first_window_ends(stack, tmp_pa
 
 
 @pytest.mark.parametrize("partitions", [1, 2])
+@pytest.mark.long
 def test_ticks_find_a_flood_and_a_silent_key_in_a_long_time_window(stack, partitions):
     def send(start, stop, hosts=6, hot=None):
         values = 50 + np.random.default_rng(start).normal(size=(stop, hosts))

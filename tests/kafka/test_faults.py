@@ -3,40 +3,47 @@
 import json
 import os
 import signal
-from itertools import cycle
+from itertools import cycle, product
 from pathlib import Path
 
 import pytest
 
 from tests.support.fleets import eventful
 from tests.support.needs import wait_for
-from tests.support.stack import ROLES, Stack, local_kafka
+from tests.support.stack import ROLES, Stack, local_kafka, open_files
 from tests.support.streams import THREE, blobs, detect
+from tests.support.web import get, metric
 
 WINDOW = 500
 EVERY_WAY = os.environ.get("BALLGROW_TEST_EVERY_WAY")
-"""If set, run every fault at each lag, with and without keys. By default they share those out."""
+"""If set, run every fault at each lag, with and without keys, and with both clients. By default
+they share those out."""
 WAYS = [(2, "host"), (3, None), (1, "host"), (2, None), (3, "host"), (1, None)]
-_TURNS = cycle(WAYS)
+CLIENTS = ("kafka-python", "confluent")
+_TURNS = zip(cycle(WAYS), cycle([*CLIENTS, *reversed(CLIENTS)]))
 
 
 def in_ways(name=None, values=(None,)):
-    """Parameters for `lag` and `key`, and for `name` if one is given."""
-    cases = [(value, *way) for value in values for way in (WAYS if EVERY_WAY else [next(_TURNS)])]
+    """Parameters for `lag`, `key` and `client`, and for `name` if one is given."""
+    cases = [
+        (value, *way, client)
+        for value in values
+        for way, client in (product(WAYS, CLIENTS) if EVERY_WAY else [next(_TURNS)])
+    ]
     if name is None:
-        return pytest.mark.parametrize(("lag", "key"), [case[1:] for case in cases])
-    return pytest.mark.parametrize((name, "lag", "key"), cases)
+        return pytest.mark.parametrize(("lag", "key", "client"), [case[1:] for case in cases])
+    return pytest.mark.parametrize((name, "lag", "key", "client"), cases)
 
 
 class Feed:
     """A stream with an alert in every piece, sent on request: a fleet, or blobs that drift."""
 
-    def __init__(self, stack, lag, key):
+    def __init__(self, stack, lag, key, client):
         self.stack, self.sent, self.pieces = stack, [], 0
         self.options = {"k": 3, "window": WINDOW, "lag": lag} | ({"key": key} if key else {})
         self.fleet = eventful(20_000) if key else None
         stack.create_source()
-        stack.configure(**self.options, window_timeout="1h", silence="1h")
+        stack.configure(**self.options, window_timeout="1h", silence="1h", kafka_client=client)
         self.more(1130)
 
     def more(self, count=130):
@@ -73,8 +80,8 @@ class Feed:
 
 
 @in_ways("role", ("worker", "coordinator", "dispatcher"))
-def test_a_kill_after_each_step_of_a_transaction(stack, role, lag, key):
-    feed = Feed(stack, lag, key)
+def test_a_kill_after_each_step_of_a_transaction(stack, role, lag, key, client):
+    feed = Feed(stack, lag, key, client)
     for other in set(ROLES) - {role}:
         stack.start(other)
     # The first dies before anything of its own is committed: a worker, before its first summary.
@@ -87,8 +94,8 @@ def test_a_kill_after_each_step_of_a_transaction(stack, role, lag, key):
 
 
 @in_ways()
-def test_every_role_killed_in_mid_window_and_a_standby_takes_over(stack, lag, key):
-    feed = Feed(stack, lag, key)
+def test_every_role_killed_in_mid_window_and_a_standby_takes_over(stack, lag, key, client):
+    feed = Feed(stack, lag, key, client)
     first = stack.start_all()
     feed.wait_for_its_alerts()
     second = stack.start("coordinator")
@@ -107,8 +114,8 @@ def test_every_role_killed_in_mid_window_and_a_standby_takes_over(stack, lag, ke
 
 
 @in_ways("role", ["worker", "coordinator"])
-def test_a_zombie_is_fenced(stack, role, lag, key):
-    feed = Feed(stack, lag, key)
+def test_a_zombie_is_fenced(stack, role, lag, key, client):
+    feed = Feed(stack, lag, key, client)
     for other in set(ROLES) - {role}:
         stack.start(other)
     # It freezes with its messages written, and wakes to find its work done by another.
@@ -125,8 +132,9 @@ def test_a_zombie_is_fenced(stack, role, lag, key):
 
 
 @in_ways()
-def test_a_worker_joins_and_leaves_five_times_in_mid_window(stack, lag, key):
-    feed = Feed(stack, lag, key)
+@pytest.mark.long
+def test_a_worker_joins_and_leaves_five_times_in_mid_window(stack, lag, key, client):
+    feed = Feed(stack, lag, key, client)
     stack.start_all()
     for _ in range(5):
         extra = stack.start("worker")
@@ -139,15 +147,23 @@ def test_a_worker_joins_and_leaves_five_times_in_mid_window(stack, lag, key):
 
 
 @in_ways()
-def test_the_roles_outlast_a_broker_restart(tmp_path, lag, key):
+def test_the_roles_outlast_a_broker_restart(tmp_path, lag, key, client):
     with local_kafka() as kafka, Stack(kafka.address, tmp_path) as stack:
-        feed = Feed(stack, lag, key)
-        roles = stack.start_all()
+        feed = Feed(stack, lag, key, client)
+        roles = {role: stack.watch(role) for role in ROLES}
         feed.wait_for_its_alerts()
         feed.more(3000)
         kafka.kill(0)
         late = stack.start("worker")
         wait_for(lambda: "Cannot reach Kafka" in stack.log(late), "a role to say why it waits")
+        for port in (process.port for process in roles.values()):
+            wait_for(lambda port=port: "Kafka" in get(port, "/readyz")[1], "the cause", 60)
+            assert (get(port, "/readyz")[0], get(port, "/healthz")[0]) == (503, 200)
+            assert metric(port, "ballgrow_role_ready") == 0
+        # A try holds up to 4 files, and must leave none behind.
+        tries, files = len(stack.events(late, "waiting to try again")), open_files(late)
+        wait_for(lambda: len(stack.events(late, "waiting to try again")) >= tries + 3, "more tries")
+        assert open_files(late) <= files + 4
         kafka.start(0)
         kafka.wait_until_up(0)
         feed.finish_and_compare()

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.support.command import ballgrow, results
 from tests.support.fleets import eventful, noise, series
 from tests.support.needs import wait_for
@@ -21,6 +23,7 @@ def finish_and_compare(stack, records, **options):
     stack.assert_equal_to({kind: getattr(expected, kind) for kind in KINDS})
 
 
+@pytest.mark.long
 def test_any_number_of_workers_gives_the_same_results(tmp_path):
     eventful(500).write_csv(path := tmp_path / "in.csv")
     found = []
@@ -32,6 +35,7 @@ def test_any_number_of_workers_gives_the_same_results(tmp_path):
     assert found[0][2]
 
 
+@pytest.mark.long
 def test_a_worker_restores_from_a_trimmed_log_after_a_warm_start(stack, tmp_path):
     records, options = eventful(3000), {"key": "host", "window": 500, "shards": 2}
     records[:3000].write_csv(path := tmp_path / "past.csv")
@@ -57,6 +61,7 @@ def test_a_worker_restores_from_a_trimmed_log_after_a_warm_start(stack, tmp_path
     finish_and_compare(stack, records, **options)
 
 
+@pytest.mark.long
 def test_a_series_with_no_key_outlasts_its_roles(stack):
     values = noise(3000).cumsum()
     values[[1400, 2800]] += 40

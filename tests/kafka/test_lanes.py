@@ -2,6 +2,8 @@
 
 import time
 
+import pytest
+
 from stream_ballgrow.kafka.state.parts import Joiner
 from stream_ballgrow.roles.dispatcher import PART_BITS
 from stream_ballgrow.roles.messages import Seal, ShardBatch
@@ -59,6 +61,7 @@ def test_two_dispatchers_on_four_partitions_account_for_every_record(stack):
         assert {int(partition) for batch in batches for partition in batch.places[:, 0]} == {shard}
 
 
+@pytest.mark.long
 def test_a_lane_far_ahead_waits_for_the_one_behind(stack):
     stack.create_source(2)
     stack.configure(window="10s", shards=1)
@@ -77,6 +80,7 @@ def test_a_lane_far_ahead_waits_for_the_one_behind(stack):
     assert len({message.slot >> PART_BITS for message in batches}) == 40
 
 
+@pytest.mark.long
 def test_a_lane_of_heartbeats_stalls_nothing_and_a_flood_of_rejects_gets_through(stack):
     stack.create_source(2)
     stack.configure(window="10s")

@@ -43,7 +43,7 @@ def readings():
     return [{"a": a, "b": b, "count": round(c), "site": "north"} for a, b, c in values.tolist()]
 
 
-@pytest.mark.parametrize("form", ["avro", "protobuf"])
+@pytest.mark.parametrize("form", ["avro", pytest.param("protobuf", marks=pytest.mark.long)])
 def test_alerts_equal_those_of_json_across_a_new_schema_and_a_restart(stack, registry, form):
     def encode(records, kinds):
         return list(map(serializer(form, kinds, registry.address, stack.source), records))

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
 
-from stream_ballgrow.kafka.state.pipeline import Request, open_pipeline
+from stream_ballgrow.kafka.state.opening import Request, open_pipeline
 from stream_ballgrow.settings import Columns, Settings
 from tests.support.command import ballgrow, results, write_csv
 from tests.support.needs import program, wait_for
@@ -19,6 +20,7 @@ from tests.support.streams import blobs, detect
 EXAMPLE = Path(__file__).parents[2] / "docs/examples/consume_alerts.py"
 
 
+@pytest.mark.long
 def test_kdd_through_serve_equals_run_and_other_clients_read_it(stack, kdd, tmp_path):
     path, options = kdd
     stack.create_source()
@@ -109,6 +111,7 @@ def test_bad_messages_are_rejected_and_fields_match_by_name(stack):
     assert [process.poll() for process in roles.values()] == [None] * 3
 
 
+@pytest.mark.long
 def test_a_warm_pipeline_takes_arrow_batches_whose_shards_pass_the_message_limit(stack, tmp_path):
     centers = np.random.default_rng(0).normal(0, 20, (3, 150))
     np.save(tmp_path / "past.npy", blobs(3000, centers))
@@ -155,7 +158,7 @@ def test_what_clashes_with_stored_state_is_refused(stack, tmp_path):
     wait_for(lambda: stack.status().get("accepted"), "the first records", pause=0.3)
     assert stack.status()["waiting_for"] == "a worker and a coordinator to be started"
     first.terminate()
-    assert "created with a,b" in refusal("dispatcher", "--features", "a,c")
+    assert "has a,b" in refusal("dispatcher", "--features", "a,c")
     assert "choose another --name" in refusal("worker", "--k", 4)
 
     state = f"{stack.name}.state"
@@ -166,6 +169,7 @@ def test_what_clashes_with_stored_state_is_refused(stack, tmp_path):
     assert "has 7 partitions" in refusal("dispatcher", "--name", f"other-{stack.name}")
 
 
+@pytest.mark.long
 def test_a_mistake_in_the_first_start_can_be_put_right(stack):
     rows = [{"day": "03/01/2026", "a": a, "b": b} for a, b, _ in blobs(1200).tolist()]
     stack.create_source()
@@ -181,6 +185,7 @@ def test_a_mistake_in_the_first_start_can_be_put_right(stack):
     assert (stored.settings.rule, stored.columns.label, stored.columns.time) == ((), None, "day")
 
 
+@pytest.mark.long
 def test_records_that_expire_unread_are_reported(stack):
     stack.create_source()
     stack.configure(window=1000)

@@ -17,7 +17,7 @@ def test_ticks_come_every_10_s_and_add_up_to_the_time_however_seldom_records_com
 ):
     clock = SimpleNamespace(monotonic=lambda: now, time=lambda: now)
     monkeypatch.setattr(ticker, "time", clock)
-    monkeypatch.setattr(Control, "read", lambda *_: Control(("control", 0), 0))
+    monkeypatch.setattr(Control, "read", lambda *_: Control(("control", 0), 0, ("a",)))
     now, ticks, lane = 0, [], LaneCheckpoint(LaneState(0, (1,)))
     sender = ticker.Ticker(
         SimpleNamespace(pipeline=SimpleNamespace(settings=Settings()), reader=None)

@@ -43,6 +43,7 @@ def test_a_label_is_no_feature_and_a_second_run_starts_warm(tmp_path):
     assert "has the features a,b,c, but this input has a,c" in refusal.stderr
 
 
+@pytest.mark.long
 def test_kdd_scores_rank_its_attacks_and_its_floods_are_few_incidents(tmp_path, kdd):
     labels = "--label", "x41", "--normal", "normal,neptune,smurf"
     ballgrow("run", kdd[0], "--ignore", "x1,x2,x3,x6,x11,x20,x21", *labels, "--out", tmp_path)

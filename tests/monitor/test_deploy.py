@@ -80,6 +80,7 @@ def test_the_compose_file():
         for step in map(shlex.split, line[2].split("&&")) if line[0] == "sh" else [line]:
             parse(step, service["environment"])
     for service in services:
+        assert service["restart"] == "unless-stopped"
         assert all(
             (DEPLOY / volume.split(":")[0]).exists() for volume in service.get("volumes", [])
         )
@@ -129,6 +130,16 @@ def test_the_dockerfile():
 def test_that_parsing_would_notice_a_mistake(line, variables):
     with pytest.raises(Exception, match=r"lisen|^$|k is '0'"):
         parse(line, variables)
+
+
+def test_dashboards_open_on_the_provisioned_data_source():
+    provisioned = DEPLOY / "grafana/provisioning/datasources/prometheus.yml"
+    (source,) = yaml.safe_load(provisioned.read_text())["datasources"]
+    chosen = [
+        json.loads(path.read_text())["templating"]["list"][0].get("current")
+        for path in DEPLOY.glob("grafana/dashboards/*.json")
+    ]
+    assert chosen == [{"text": source["name"], "value": source["uid"]}] * 2
 
 
 def test_dashboard_panels_do_not_overlap():

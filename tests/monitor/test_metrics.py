@@ -30,7 +30,7 @@ def test_a_retired_clusters_series_go_and_a_standby_shows_none(tmp_path):
         assert shown() == sorted(ids * 3)
         retired |= set(ids)
     assert len(retired) > 10
-    metrics.stand_down()
+    metrics.stand_down("restoring")
     assert shown() == []
 
 

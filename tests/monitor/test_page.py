@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import subprocess
 
 import polars as pl
@@ -59,7 +60,11 @@ def test_the_page_follows_a_run_and_its_report_stands_alone(page, tmp_path):
         feed(rows[3000:])
         expect(page.locator("#figures dd").first).to_have_text("4,000")
         assert page.locator("#alerts details[open]").count() == 1
-        assert "ballgrow_alerts_total 1.0" in get(port, "/metrics")[1]
+        shown = get(port, "/metrics")[1]
+        assert "ballgrow_alerts_total 1.0" in shown
+        assert "ballgrow_alert_latency_seconds_count 1.0" in shown
+        stages = re.findall(r'ballgrow_stage_seconds_count\{stage="(\w+)"\} [1-9]', shown)
+        assert stages == ["parse", "shard", "fit", "commit"]
         assert page.errors == []
         printed = run.communicate()[0]
     expect(page.locator("#state")).to_have_text("Stalled")

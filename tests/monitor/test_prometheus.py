@@ -1,13 +1,12 @@
-"""A real Prometheus and Alertmanager, with the shipped rules, watching a real pipeline."""
+"""A real Prometheus and Alertmanager, with the shipped rules, watching real pipelines."""
 
 import json
 import math
 import os
 import shlex
 import signal
+import socket
 import subprocess
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -18,60 +17,28 @@ from playwright.sync_api import expect
 from deploy.local_broker import free_port
 from tests.support.command import ballgrow
 from tests.support.needs import program, wait_for
+from tests.support.stack import Stack
 from tests.support.streams import blobs
+from tests.support.tutorial import Tutorial
 from tests.support.web import get, get_json
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 
 
 @pytest.fixture
-def webhook():
-    calls = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            calls.append(
-                (self.path, json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            )
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server.server_port, calls
-        server.shutdown()
+def tutorial(tmp_path):
+    (folder := tmp_path / "checkout").mkdir()
+    with Tutorial(folder) as tutorial:
+        yield tutorial
 
 
-def start_monitoring(stack, target, webhook_port):
-    """The shipped files, with only their addresses and intervals changed."""
-    folder, prometheus, alertmanager = stack.folder, free_port(), free_port()
-    route = (DEPLOY / "prometheus/alertmanager.yml").read_text()
-    (folder / "route.yml").write_text(
-        route.replace(":5001", f":{webhook_port}").replace("10s", "1s")
-    )
-    config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text().replace("10s", "1s"))
-    config["rule_files"] = [str(DEPLOY / "prometheus/rules.yml")]
-    config["alerting"]["alertmanagers"][0]["static_configs"] = [
-        {"targets": [f"127.0.0.1:{alertmanager}"]}
-    ]
-    (job,) = config["scrape_configs"]
+def test_the_tutorials_configuration_is_the_shipped_one_but_for_addresses_and_intervals():
+    shipped = (DEPLOY / "prometheus/prometheus.yml").read_text()
+    wanted = yaml.safe_load(shipped.replace("10s", "1s").replace("alertmanager:", "127.0.0.1:1"))
+    (job,) = wanted["scrape_configs"]
     del job["dns_sd_configs"]
-    job["static_configs"] = [{"targets": [f"127.0.0.1:{target}"]}]
-    (folder / "prometheus.yml").write_text(yaml.safe_dump(config))
-    for name, port, *options in (
-        ("prometheus", prometheus, "--config.file=prometheus.yml", "--storage.tsdb.path=tsdb"),
-        (
-            "prometheus-alertmanager",
-            alertmanager,
-            "--config.file=route.yml",
-            "--storage.path=am",
-            "--cluster.listen-address=",
-        ),
-    ):
-        stack.launch(
-            name, [program(name), f"--web.listen-address=127.0.0.1:{port}", *options], cwd=folder
-        )
-    return prometheus
+    job["static_configs"] = [{"targets": ["127.0.0.1:8080"]}]
+    assert yaml.safe_load((DEPLOY / "prometheus/local.yml").read_text()) == wanted
 
 
 FEATURE, KEY = "<b>heat</b> {{ .x }}", '<img src=x> "a\\b" $1'
@@ -90,21 +57,50 @@ def calm(n, seed):
     return blobs(n, [[50, 20, 0]], seed)
 
 
-def test_two_floods_are_two_notifications_and_every_panel_has_data(stack, webhook, page):
+@pytest.mark.timeout(480)
+def test_the_tutorial_and_beside_it_two_floods_with_markup(tutorial, page, tmp_path):
+    """One test, as each would wait a minute for its notifications to resolve."""
+    tutorial.follow(until="ballgrow serve")
+    with Stack(tutorial.broker, tmp_path) as stack:
+        two_floods_are_two_notifications_and_every_panel_has_data(stack, tutorial, page)
+    tutorial.follow(until="kill")
+    firing, resolved = tutorial.notifications("ballgrow")
+    assert [call["path"] for call in (firing, resolved)] == ["/page"] * 2
+    assert (firing["status"], resolved["status"]) == ("firing", "resolved")
+    assert firing["commonLabels"] == resolved["commonLabels"]
+    assert firing["commonLabels"]["key"] == "web-5"
+    tutorial.follow()
+    for port in tutorial.ports.values():
+        with socket.socket() as probe:
+            assert probe.connect_ex(("127.0.0.1", port)), "the last step left a server running"
+
+
+def two_floods_are_two_notifications_and_every_panel_has_data(stack, tutorial, page):
+    """A second pipeline, as the job `floods` of the tutorial's Prometheus."""
     stack.create_source()
-    stack.configure(tick="1s", window_timeout="1h", series="no", key="host")
+    stack.configure(tick="1s", window_timeout="1h", silence="1h", series="no", key="host")
     stack.send([*messages(calm(2000, 0)), b"not JSON"])
     port = free_port()
     serve = stack.start("serve", "--window", 1000, "--k", 3, "--workers", 1, "--listen", port)
-    prometheus = start_monitoring(stack, port, webhook[0])
+    with (tutorial.folder / "deploy/prometheus/local.yml").open("a") as config:
+        print(
+            f"  - {{job_name: floods, static_configs: [targets: ['127.0.0.1:{port}']]}}",
+            file=config,
+        )
+    tutorial.follow(until="--hot web-5")
+    prometheus = tutorial.ports["prometheus"]
 
     def notified(status):
-        calls = [call for path, call in webhook[1] if (path, call["status"]) == ("/page", status)]
+        calls = [
+            x
+            for x in tutorial.notifications("floods")
+            if (x["path"], x["status"]) == ("/page", status)
+        ]
         return len(calls) >= 2 and sorted(calls, key=lambda call: call["commonLabels"]["feature"])
 
     def query(expression):
         for variable, value in {
-            "$job": "ballgrow",
+            "$job": "floods",
             "$__rate_interval": "1m",
             "$__range": "1h",
         }.items():
@@ -113,12 +109,14 @@ def test_two_floods_are_two_notifications_and_every_panel_has_data(stack, webhoo
         values = [float(series["value"][1]) for series in answer.get("data", {}).get("result", [])]
         return [value for value in values if math.isfinite(value)]
 
-    wait_for(lambda: query("ballgrow_windows_total") == [2], "two windows to be scraped", pause=0.5)
+    windows = 'ballgrow_windows_total{job="$job"}'
+    wait_for(lambda: query(windows) == [2], "two windows to be scraped", pause=0.5)
     assert get(port, "/readyz")[0] == 200
-    assert not webhook[1]
+    assert not tutorial.notifications("floods")
     floods = calm(800, 1)
     floods[80:200:8, 0], floods[83:163:8, 1] = 90, -40
     stack.send(messages(floods))
+    tutorial.follow(until="resolved:")
     firing = wait_for(lambda: notified("firing"), "two notifications in mid-window")
     wanted = [(FEATURE, KEY, "high", "90", 50, 15), ("load", "h3", "low", "-40", 20, 10)]
     for call, (feature, key, way, value, expected, count) in zip(firing, wanted, strict=True):
@@ -141,12 +139,12 @@ def test_two_floods_are_two_notifications_and_every_panel_has_data(stack, webhoo
     stack.send(messages(calm(200, 2)))
 
     exact = {
-        "ballgrow_records_total": 3000,
-        'ballgrow_rejected_records_total{reason="undecodable"}': 1,
-        "ballgrow_incident_alerts": 25,
-        "ballgrow_windows_total": 3,
-        "ballgrow_budget_exceeded_total": 1,
-        "sum(ballgrow_role_active)": 3,
+        'ballgrow_records_total{job="$job"}': 3000,
+        'ballgrow_rejected_records_total{job="$job", reason="undecodable"}': 1,
+        'ballgrow_incident_alerts{job="$job"}': 25,
+        windows: 3,
+        'ballgrow_budget_exceeded_total{job="$job"}': 1,
+        'sum(ballgrow_role_active{job="$job"})': 3,
     }
     wait_for(lambda: {name: sum(query(name)) for name in exact} == exact, "the counts", pause=0.5)
     dashboards = [json.loads(path.read_text()) for path in DEPLOY.glob("grafana/dashboards/*.json")]
@@ -155,6 +153,8 @@ def test_two_floods_are_two_notifications_and_every_panel_has_data(stack, webhoo
     ]
     queries += [note["expr"] for board in dashboards for note in board["annotations"]["list"]]
     assert len(queries) > 25
+    # Otherwise the tutorial's pipeline could answer for this one.
+    assert all("$job" in expression for expression in queries if "ballgrow_" in expression)
     assert [expression for expression in queries if not query(expression)] == []
     promtool = [program("promtool", "prometheus"), "check", "metrics"]
     subprocess.run(promtool, input=get(port, "/metrics")[1], text=True, check=True)
@@ -169,7 +169,7 @@ def test_two_floods_are_two_notifications_and_every_panel_has_data(stack, webhoo
     stack.send(messages(calm(2000, 3)))
     resolved = wait_for(lambda: notified("resolved"), "both to resolve", 180)
     assert [call["commonLabels"] for call in resolved] == [call["commonLabels"] for call in firing]
-    assert len(webhook[1]) == 4
+    assert len(tutorial.notifications("floods")) == 4
     assert "ballgrow_incident_alerts{" not in get(port, "/metrics")[1]
     page.reload()
     expect(page.locator("#incident .tag")).to_have_text("major, ended")

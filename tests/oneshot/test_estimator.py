@@ -101,14 +101,15 @@ def test_the_median_of_skewed_data_needs_no_outlier_budget():
     assert np.abs(model.cluster_centers_[0] - best.x).max() < 0.1
 
 
-def test_the_missing_value_of_pandas_is_a_hole():
+def test_the_missing_value_of_pandas_and_a_masked_cell_are_holes():
     values = planted()
     values[40, 1] = np.nan
-    fits = [
+    masked = np.ma.array(np.nan_to_num(values, nan=-9999), mask=np.isnan(values))
+    plain, *others = (
         BallGrowKMeans(3, random_state=0).fit(X)
-        for X in (values, pd.DataFrame(values).astype("Float64"))
-    ]
-    assert np.array_equal(fits[0].cluster_centers_, fits[1].cluster_centers_)
+        for X in (values, pd.DataFrame(values).astype("Float64"), masked)
+    )
+    assert all(np.array_equal(plain.cluster_centers_, one.cluster_centers_) for one in others)
 
 
 def test_frames_pipelines_and_pickles():

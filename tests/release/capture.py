@@ -103,6 +103,22 @@ def feedback(stack, _):
     stop(*roles.values())
 
 
+def reconfigured(stack, _):
+    """A fleet with one change in force, and a second that the other roles have yet to meet."""
+    stack.create_source()
+    stack.configure(**FLEET_OPTIONS, window_timeout="1h", silence="1h")
+    send_fleet(stack, 0, FLEET_STOP)
+    roles = stack.start_all()
+    wait_until(stack, lambda status: status["accepted"] == FLEET_STOP, "the records")
+    stack.run("reconfigure", "--drop-feature", "heat")
+    stack.run("export", "--out", stack.folder / "export")
+    shutil.copy(stack.folder / "export/state.ballgrow", new("export.ballgrow"))
+    stop(roles["worker"], roles["coordinator"])
+    stack.run("reconfigure", "--add-feature", "heat", "--k", 4)
+    wait_for(lambda: len(stack.events(roles["dispatcher"], "reconfigured")) == 2, "the switch")
+    stop(roles["dispatcher"])
+
+
 def new(name):
     assert not (GOLDEN / name).exists(), f"{GOLDEN / name} exists, and must never change"
     return GOLDEN / name
@@ -122,7 +138,7 @@ def main():
         estimator = BallGrowKMeans(3, random_state=0).fit(blobs(300))
         new("estimator.pickle").write_bytes(pickle.dumps(estimator))
         shutil.copytree(ROOT / "docs/schemas", new("schemas"))
-        for scenario in (count_windows, time_windows, warm_start, keyed, feedback):
+        for scenario in (count_windows, time_windows, warm_start, keyed, feedback, reconfigured):
             with Stack(kafka.address, folder) as stack:
                 scenario(stack, state)
                 snapshots.save(stack, new(f"pipeline_{scenario.__name__}.json.gz"))

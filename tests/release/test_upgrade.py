@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from stream_ballgrow.wire.migrations import VERSION
+from stream_ballgrow.wire.state import load_state
 from tests.release import snapshots
 from tests.release.stream import FLEET_STOP, FLOODS, fleet, is_spike, send, send_fleet
 from tests.support.command import ballgrow
 from tests.support.golden import FORMATS
 from tests.support.stack import ROLES, as_messages
-from tests.support.streams import blobs
+from tests.support.streams import blobs, offsets
 
 # Partitions, records in each when it stopped and at the end, and records in a window.
 PIPELINES = {
@@ -87,6 +88,19 @@ def test_a_stopped_pipeline_keeps_its_feedback_and_its_open_incident(stack, fold
         ("b", "muted", 20),
         ("c", None, 40),
     ]
+
+
+@pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
+def test_a_pipeline_that_stopped_while_its_features_changed_goes_on(stack, folder):
+    snapshots.load(stack, folder / "pipeline_reconfigured.json.gz")
+    send_fleet(stack, FLEET_STOP, FLEET_STOP + 1000)
+    stack.start_all()
+    status = stack.wait_until_done(FLEET_STOP + 1000)
+    assert (status["revision"], status["features"]) == (2, ("load", "sent", "heat"))
+    hot = [at for at, record in enumerate(fleet(0, FLEET_STOP + 1000)) if record["heat"] > 70]
+    assert {at for at in hot if at > FLEET_STOP + 200} <= set(offsets(stack.results("alerts")))
+    assert all(model["series"]["counters"] == ["sent"] for model in stack.results("models"))
+    assert load_state(folder / "export.ballgrow").bookmark.offsets == {0: FLEET_STOP}
 
 
 def test_a_role_that_meets_a_newer_format_stops_and_says_what_to_do(stack):

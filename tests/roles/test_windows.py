@@ -87,6 +87,7 @@ def test_shards_are_even_and_follow_the_seed():
     assert (first == second).mean() == pytest.approx(0.25, abs=0.02)
 
 
+@pytest.mark.long
 def test_memory_and_state_level_off_over_2000_windows(tmp_path):
     detector, memory, state = StreamDetector(k=3, window=60, shards=1, horizon=3), [], []
     for part in range(20):

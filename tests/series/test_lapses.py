@@ -67,6 +67,7 @@ def test_a_gap_inside_a_window_is_told_unless_it_is_summer_time(minutes, wanted)
     assert lapses(detect(records, key="host", window=5000)) == wanted
 
 
+@pytest.mark.long
 def test_a_stuck_feature_is_one_incident_when_windows_are_shorter_than_the_step():
     values = noise((200, 200))
     values[100:, 7] = 0.5

@@ -5,28 +5,36 @@ import os
 import subprocess
 import sys
 import uuid
+from contextlib import closing
 from pathlib import Path
 
-from deploy.local_broker import LocalKafka, NoBroker, free_port
-from stream_ballgrow.kafka.client.cluster import Cluster, Unavailable
+from deploy.local_broker import POM, LocalKafka, NoBroker, free_port
+from stream_ballgrow.kafka.client.cluster import Cluster
+from stream_ballgrow.kafka.client.driver import Outgoing
+from stream_ballgrow.kafka.client.failures import Unavailable
 from stream_ballgrow.kafka.client.options import Connection
 from stream_ballgrow.kafka.client.reading import Reader
-from stream_ballgrow.kafka.client.writing import Outgoing, Writer
-from stream_ballgrow.kafka.state.pipeline import NotYet, Request, open_pipeline
-from stream_ballgrow.kafka.status import pipeline_status
+from stream_ballgrow.kafka.client.writing import Writer
+from stream_ballgrow.kafka.state.opening import Request, open_pipeline
+from stream_ballgrow.kafka.state.pipeline import NotYet
+from stream_ballgrow.kafka.status import Statuses
 from stream_ballgrow.settings import Columns, Settings
-from tests.support.command import command
+from tests.support.command import ballgrow, command
 from tests.support.needs import unavailable, wait_for
 
 ROLES = ("dispatcher", "worker", "coordinator")
 QUICK_FAILOVER = "session_timeout_ms=2500\ntransaction_timeout_ms=5000"
 
 
-def local_kafka(nodes=1, extra=None):
+def local_kafka(nodes=1, extra=None, pom=POM):
     try:
-        return LocalKafka([free_port() for _ in range(nodes)], extra)
+        return LocalKafka([free_port() for _ in range(nodes)], extra, pom)
     except NoBroker as error:
         unavailable(f"{error}. Or set BALLGROW_TEST_KAFKA to a broker's address, or to docker.")
+
+
+def open_files(process):
+    return len(os.listdir(f"/proc/{process.pid}/fd"))
 
 
 def as_messages(values):
@@ -67,6 +75,13 @@ class Stack:
     def configure(self, **options):
         self.env |= {f"BALLGROW_{name.upper()}": str(value) for name, value in options.items()}
 
+    def as_configured(self):
+        """A cluster with the login that the processes have."""
+        given = {name: self.env.get(f"BALLGROW_{name.upper()}") for name in Connection.model_fields}
+        (file := self.folder / "password").write_text(self.env["BALLGROW_SASL_PASSWORD"])
+        given["sasl_password_file"] = file
+        return Cluster(Connection.build({name: value for name, value in given.items() if value}))
+
     def create_source(self, partitions=1, **configs):
         self.cluster.create_topic(self.source, partitions, min(3, self.cluster.brokers()), configs)
         self.cluster.await_topics([self.source])
@@ -102,6 +117,16 @@ class Stack:
         self.processes.append(process)
         return process
 
+    def run(self, *arguments, **options):
+        return ballgrow(*arguments, env=self.env, **options)
+
+    def watch(self, role):
+        """Starts a role that listens, and gives it a `port`."""
+        process = self.start(role, "--listen", port := free_port())
+        process.port = port
+        wait_for(lambda: self.events(process, "starting"), "the role to listen")
+        return process
+
     def start_all(self):
         return {role: self.start(role) for role in ROLES}
 
@@ -126,11 +151,16 @@ class Stack:
     def results(self, kind):
         return [json.loads(message.value) for message in self.messages(f"{self.name}.{kind}")]
 
+    def groups(self):
+        with closing(self.cluster.admin()) as admin:
+            return [group["group_id"] for group in admin.list_groups()]
+
+    def pipeline(self):
+        return open_pipeline(self.cluster, self.name, Request(Settings(), Columns(), None))
+
     def status(self):
         try:
-            return pipeline_status(
-                open_pipeline(self.cluster, self.name, Request(Settings(), Columns(), None))
-            )
+            return Statuses(self.pipeline()).look()
         except (NotYet, Unavailable):
             return {}
 

@@ -20,3 +20,10 @@ def get(port, path, method="GET"):
 def get_json(port, path):
     status, body = get(port, path)
     return json.loads(body) if status == 200 else {}
+
+
+def metric(port, name):
+    """The sum over its series."""
+    lines = [line.rpartition(" ") for line in get(port, "/metrics")[1].splitlines()]
+    values = [float(value) for series, _, value in lines if series.partition("{")[0] == name]
+    return sum(values) if values else None

@@ -6,12 +6,13 @@ import shutil
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stream_ballgrow.cli.options import Running
-from stream_ballgrow.cli.running import local_run
 from stream_ballgrow.cli.terminal import note
 from stream_ballgrow.local.options import Output
 from stream_ballgrow.settings import Columns, Settings, TextOptions
@@ -27,12 +28,13 @@ LIVE_RATE = 10_000
 
 
 def demo(settings: Settings, output: Output, running: Running) -> None:
-    """The whole job on generated network flows, and then on a fleet with daily cycles."""
+    """Find the anomalies planted in generated network flows, and in a fleet with daily cycles."""
+    from stream_ballgrow.cli.running import local_run
     from stream_ballgrow.local.flows import STORY, generate_flows
     from stream_ballgrow.local.folder import choose_folder
 
     folder = choose_folder(output.out, output.overwrite, "ballgrow-demo", [])
-    note(f"{STORY}\nThe first run compiles its kernels, which takes some seconds.\n")
+    note(f"{STORY}\n")
     flows, planted = generate_flows(settings.seed)
     text = flows.write_csv().encode()
     if "k" not in settings.model_fields_set:
@@ -41,6 +43,7 @@ def demo(settings: Settings, output: Output, running: Running) -> None:
         (settings, Columns(), TextOptions()),
         output.model_copy(update={"out": folder}),
     )
+    say_once = cache(note)  # The fleet needs kernels that the flows did not.
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, FLOWS)
         if running.listen:
@@ -48,19 +51,22 @@ def demo(settings: Settings, output: Output, running: Running) -> None:
             threading.Thread(target=_trickle, args=(text, path), daemon=True).start()
         else:
             path.write_bytes(text)
-        with local_run([str(path)], reading, output, running) as (job, stop):
+        with local_run([str(path)], reading, output, running, say_once) as (job, stop):
             _report(folder, planted, job()["read"])
             if not (folder / FLOWS).exists():
                 (folder / FLOWS).write_bytes(text)
             if not stop.is_set():
-                _fleet(folder, settings.seed, output, running)
+                _fleet(folder, settings.seed, output, running, say_once)
             if running.listen and not stop.is_set():
                 note("The page stays up until Ctrl-C.")
                 stop.wait()
 
 
-def _fleet(parent: Path, seed: int, output: Output, running: Running) -> None:
+def _fleet(
+    parent: Path, seed: int, output: Output, running: Running, say_once: Callable[[str], None]
+) -> None:
     """The options describe the flows. Only the seed and the workers hold for the fleet too."""
+    from stream_ballgrow.cli.running import local_run
     from stream_ballgrow.local.fleet import STORY, generate_fleet
 
     note(f"\n{STORY}\n")
@@ -71,7 +77,7 @@ def _fleet(parent: Path, seed: int, output: Output, running: Running) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         records.write_csv(path := Path(scratch, FLEET))
         running = running.model_copy(update={"listen": None, "warm_start": None})
-        with local_run([str(path)], reading, output, running) as (job, _):
+        with local_run([str(path)], reading, output, running, say_once) as (job, _):
             read = job()["read"]
         if not (parent / FLEET).exists():
             shutil.copy(path, parent)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from stream_ballgrow.cli.joining import AsJson, joined
+from stream_ballgrow.cli.joining import AsJson
 from stream_ballgrow.cli.listing import (
     Body,
     incident_lines,
@@ -27,7 +27,7 @@ def incidents(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[FOLDER] [INCIDENT]",
+            metavar="FOLDER|INCIDENT",
             help="A run's folder, to read instead of Kafka. An incident, to show with its alerts.",
         ),
     ] = None,
@@ -94,6 +94,7 @@ def _source(
             raise InputError(f"The results in {folder} have been altered: {error!r}.") from None
     else:
         from stream_ballgrow.kafka.history import History
+        from stream_ballgrow.kafka.state.opening import joined
 
         with joined(connection) as opened:
             history = History(*opened)

@@ -1,7 +1,6 @@
 """`ballgrow run`."""
 
 from stream_ballgrow.cli.options import InputPaths, Running
-from stream_ballgrow.cli.running import local_run
 from stream_ballgrow.local.options import Output
 from stream_ballgrow.settings import Columns, Settings, TextOptions
 
@@ -14,6 +13,8 @@ def run(
     output: Output,
     running: Running,
 ) -> None:
-    """The whole job on files or standard input, with no broker."""
+    """Find clusters, outliers, alerts and drift in files or standard input, with no broker."""
+    from stream_ballgrow.cli.running import local_run
+
     with local_run(inputs, (settings, columns, text), output, running) as (job, _):
         job()

@@ -5,21 +5,26 @@ from typing import Annotated, Any
 
 import typer
 
-from stream_ballgrow.cli.joining import joined
 from stream_ballgrow.kafka.client.options import Connection
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wording import counted, printable
+
+STOPPED = 3
 
 
 def status(
     connection: Connection,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Show a pipeline's lag, newest model, warm-up, and what it is waiting for."""
-    from stream_ballgrow.kafka.status import pipeline_status
+    """Show a pipeline's lag, newest model, warm-up, and what it is waiting for.
+
+    Exits with status 3 if work has stopped.
+    """
+    from stream_ballgrow.kafka.state.opening import joined
+    from stream_ballgrow.kafka.status import Statuses
 
     with joined(connection) as (pipeline, _):
-        found = pipeline_status(pipeline)
+        found = Statuses(pipeline).settled()
     if as_json:
         print(json.dumps(found))
     else:
@@ -28,6 +33,8 @@ def status(
                 printable(f"{name:<13}{text}") for name, text in _lines(found).items() if text
             )
         )
+    if found["stopped"]:
+        raise typer.Exit(STOPPED)
 
 
 def _lines(found: dict[str, Any]) -> dict[str, str]:
@@ -44,6 +51,7 @@ def _lines(found: dict[str, Any]) -> dict[str, str]:
         "Not modelled": ", ".join(found["new_fields"]),
         "Records": f"{found['accepted']:,} accepted, {found['rejected']:,} rejected"
         + f", {found['skipped']:,} skipped" * bool(found["skipped"]),
+        "Expired": f"{counted(found['expired'], 'message')}, unread" * bool(found["expired"]),
         "Lag": counted(found["lag"], "message"),
         "Open window": f"{found['open_window_records']:,}{limit} records",
         "Newest model": f"window {found['model_window']}, at {found['model_time']}"
@@ -53,4 +61,5 @@ def _lines(found: dict[str, Any]) -> dict[str, str]:
         "Incidents": f"{found['open_incidents']} open",
         "Muted": counted(found["muted_alerts"], "alert") * bool(found["muted_alerts"]),
         "Waiting for": found["waiting_for"],
+        "Stopped": found["stopped"],
     }

@@ -26,17 +26,21 @@ def tail(
     """Print a topic's committed messages, one a line."""
     from stream_ballgrow.kafka.client.cluster import Cluster
     from stream_ballgrow.kafka.client.reading import Reader, newest
+    from stream_ballgrow.kafka.state.topics import Topics
 
     with (
         stop_requests() as stop,
         closing(Cluster(connection)) as cluster,
         Reader(cluster) as reader,
     ):
-        names = [f"{connection.name}.{topic}", topic]
-        counts = cluster.partition_counts(names)
-        if (name := next((name for name in names if name in counts), None)) is None:
-            raise InputError(f"There is no topic {names[1]!r} or {names[0]!r}.")
-        partitions = [(name, number) for number in range(counts[name])]
+        # One at a time, as a principal may not be allowed to ask about the other.
+        own = f"{connection.name}.{topic}"
+        for name in [own, topic] if own in Topics(connection.name).all else [topic, own]:
+            if count := cluster.partition_counts([name]).get(name):
+                break
+        else:
+            raise InputError(f"There is no topic {topic!r} or {own!r}.")
+        partitions = [(name, number) for number in range(count)]
         firsts, ends = (cluster.offsets(partitions, which) for which in ("earliest", "latest"))
         for partition in partitions:
             span = partition, firsts[partition], ends[partition]

@@ -3,18 +3,25 @@
 import json
 import os
 import re
+import ssl
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.settings import Options, Texts
+from stream_ballgrow.settings import Names, Options, Texts
 
 PASSWORD_VARIABLE = "BALLGROW_SASL_PASSWORD"
 REGISTRY_PASSWORD_VARIABLE = "BALLGROW_SCHEMA_REGISTRY_PASSWORD"
 _TOPIC = r"^[A-Za-z0-9._-]{1,200}$"
 _Upper = BeforeValidator(lambda value: str(value).upper())
+
+
+def _extensions(pairs: tuple[str, ...]) -> tuple[str, ...]:
+    if not all(re.fullmatch(r"[A-Za-z]+=[ -~]+", pair) for pair in pairs):
+        raise ValueError("expected NAME=VALUE, with only letters in the name")
+    return pairs
 
 
 class Connection(Options):
@@ -26,12 +33,31 @@ class Connection(Options):
         Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], _Upper
     ] = Field("PLAINTEXT", description="How to connect.")
     ssl_cafile: Path | None = Field(None, description="PEM file of authorities to trust.")
-    sasl_mechanism: Annotated[str, _Upper] = Field("PLAIN", description="Such as SCRAM-SHA-512.")
-    sasl_username: str | None = Field(None, description="The SASL user.")
+    ssl_certfile: Path | None = Field(None, description="PEM file of the client's certificate.")
+    ssl_keyfile: Path | None = Field(None, description="Its key, if that is in another file.")
+    sasl_mechanism: Annotated[str, _Upper] = Field(
+        "PLAIN", description="PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER."
+    )
+    sasl_username: str | None = Field(None, description="The SASL user, or an OAuth client's id.")
     sasl_password_file: Path | None = Field(
         None, description=f"File with the password. Or set {PASSWORD_VARIABLE}."
     )
-    kafka_option: Texts = Field((), description="Any kafka-python setting, as NAME=VALUE.")
+    sasl_token_file: Path | None = Field(
+        None, description="File with an OAuth token. It is read again at each login."
+    )
+    sasl_token_url: str | None = Field(
+        None,
+        pattern=r"^https?://[^\s@]+$",
+        description="OAuth endpoint that gives tokens for the user and password.",
+    )
+    sasl_token_scope: str | None = Field(None, description="The scope to ask that endpoint for.")
+    sasl_extension: Annotated[Names, AfterValidator(_extensions)] = Field(
+        (), description="NAME=VALUE to send with the token, such as logicalCluster=lkc-1."
+    )
+    kafka_client: Literal["kafka-python", "confluent"] = Field(
+        "kafka-python", description="The library that carries the records. confluent is an extra."
+    )
+    kafka_option: Texts = Field((), description="Any setting of the client, as NAME=VALUE.")
     kafka_config: Path | None = Field(None, description="File of such lines; may hold secrets.")
 
     def client_settings(self) -> dict[str, Any]:
@@ -43,31 +69,59 @@ class Connection(Options):
             "bootstrap_servers": servers,
             "security_protocol": self.security_protocol,
         }
-        if self.ssl_cafile:
-            _read("--ssl-cafile", self.ssl_cafile)
-            settings["ssl_cafile"] = str(self.ssl_cafile)
-        password = os.environ.get(PASSWORD_VARIABLE)
-        if self.sasl_password_file:
-            password = _read("--sasl-password-file", self.sasl_password_file).rstrip("\r\n")
+        for name in ("ssl_cafile", "ssl_certfile", "ssl_keyfile"):
+            if path := getattr(self, name):
+                read_file(f"--{name.replace('_', '-')}", path)
+                settings[name] = str(path)
+        password = _password("--sasl-password-file", self.sasl_password_file, PASSWORD_VARIABLE)
         settings |= {"sasl_plain_username": self.sasl_username, "sasl_plain_password": password}
         if self.kafka_config:
-            settings |= _pairs("--kafka-config", _read("--kafka-config", self.kafka_config))
+            settings |= _pairs("--kafka-config", read_file("--kafka-config", self.kafka_config))
         given = _pairs("--kafka-option", "\n".join(self.kafka_option))
         if secret := next(filter(is_secret, given), None):
             raise InputError(f"{secret} would show in the process list. Put it in --kafka-config.")
         settings |= given
         if settings["security_protocol"].startswith("SASL"):
-            mechanism = settings.setdefault("sasl_mechanism", self.sasl_mechanism)
-            complete = settings["sasl_plain_username"] and settings["sasl_plain_password"]
-            if mechanism.startswith(("PLAIN", "SCRAM")) and not complete:
-                raise InputError(
-                    f"SASL needs --sasl-username, and {PASSWORD_VARIABLE} or --sasl-password-file."
-                )
-        elif self.sasl_username:
-            raise InputError(
-                "--sasl-username needs --security-protocol SASL_SSL or SASL_PLAINTEXT."
-            )
+            settings.setdefault("sasl_mechanism", self.sasl_mechanism)
+        self._check_certificate(settings)
+        self._check_login(settings)
         return settings
+
+    def _check_certificate(self, settings: dict[str, Any]) -> None:
+        if (self.ssl_certfile or self.ssl_keyfile) and "SSL" not in settings["security_protocol"]:
+            raise InputError("--ssl-certfile needs --security-protocol SSL or SASL_SSL.")
+        if self.ssl_keyfile and not settings.get("ssl_certfile"):
+            raise InputError("--ssl-keyfile needs --ssl-certfile, the certificate of that key.")
+        if settings.get("ssl_certfile") and "SSL" in settings["security_protocol"]:
+            files = settings["ssl_certfile"], settings.get("ssl_keyfile")
+            try:
+                context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+                context.load_cert_chain(*files, password=settings.get("ssl_password", ""))
+            except OSError as error:
+                raise InputError(
+                    "--ssl-certfile and --ssl-keyfile are not a PEM certificate and its key. For "
+                    f"an encrypted key, put ssl_password in --kafka-config. ({error})"
+                ) from None
+
+    def _check_login(self, settings: dict[str, Any]) -> None:
+        sasl = settings["security_protocol"].startswith("SASL")
+        mechanism = settings["sasl_mechanism"] if sasl else ""
+        sources = bool(self.sasl_token_file) + bool(self.sasl_token_url)
+        if not sasl and (self.sasl_username or sources):
+            raise InputError(
+                f"--sasl-{'username' if self.sasl_username else 'token-*'} needs "
+                "--security-protocol SASL_SSL or SASL_PLAINTEXT."
+            )
+        if sources != (mechanism == "OAUTHBEARER"):
+            raise InputError(
+                "--sasl-mechanism OAUTHBEARER goes with just one of --sasl-token-file and "
+                "--sasl-token-url."
+            )
+        complete = settings["sasl_plain_username"] and settings["sasl_plain_password"]
+        if (mechanism.startswith(("PLAIN", "SCRAM")) or self.sasl_token_url) and not complete:
+            raise InputError(
+                f"SASL needs --sasl-username, and {PASSWORD_VARIABLE} or --sasl-password-file."
+            )
 
 
 class SourceTopic(Options):
@@ -109,9 +163,8 @@ class SchemaOptions(Options):
 
     def login(self) -> str | None:
         """Holds a secret: never log it."""
-        password = os.environ.get(REGISTRY_PASSWORD_VARIABLE)
-        if path := self.schema_registry_password_file:
-            password = _read("--schema-registry-password-file", path).rstrip("\r\n")
+        path = self.schema_registry_password_file
+        password = _password("--schema-registry-password-file", path, REGISTRY_PASSWORD_VARIABLE)
         if bool(password) != bool(self.schema_registry_username):
             raise InputError(
                 "A login to the registry needs both --schema-registry-username, and "
@@ -129,7 +182,9 @@ class Scoring(Options):
 class Creation(Options):
     """Used once, when the pipeline is created."""
 
-    start: Literal["earliest", "latest"] = Field("earliest", description="Where in the source.")
+    start: Literal["earliest", "latest"] = Field(
+        "earliest", description="Where in the source, unless --warm-start is an export that says."
+    )
     replication: int | None = Field(None, ge=1, description="Copies of a topic. Default: up to 3.")
 
 
@@ -145,10 +200,20 @@ class Sending(Options):
 
 
 def is_secret(name: str) -> bool:
-    return "password" in name or name.endswith("proxy_url") or name == "socks5_proxy"
+    return (
+        "password" in name
+        or "secret" in name
+        or name == "ssl_key_pem"
+        or name.endswith("proxy_url")
+        or name == "socks5_proxy"
+    )
 
 
-def _read(option: str, path: Path) -> str:
+def _password(option: str, path: Path | None, variable: str) -> str | None:
+    return read_file(option, path).rstrip("\r\n") if path else os.environ.get(variable)
+
+
+def read_file(option: str, path: Path) -> str:
     try:
         return path.read_text("utf-8-sig", "replace")
     except OSError as error:

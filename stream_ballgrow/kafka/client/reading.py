@@ -3,52 +3,32 @@
 import time
 from collections import deque
 from collections.abc import Iterator
-from typing import Protocol, Self
+from typing import Self
 
-from kafka import TopicPartition
-
-from stream_ballgrow.kafka.client.cluster import (
-    Cluster,
-    Partition,
-    Unavailable,
-    close_quietly,
-    translated,
-)
+from stream_ballgrow.kafka.client.cluster import Cluster
+from stream_ballgrow.kafka.client.driver import Message, Partition
+from stream_ballgrow.kafka.client.failures import Unavailable, translated
 
 POLL_MESSAGES = 4000
 STALL_SECONDS = 25
 
 
-class Message(Protocol):
-    """kafka-python's own record, as far as it is used. A copy for each would halve the rate."""
-
-    offset: int
-    timestamp: int
-    key: bytes | None
-    value: bytes | None
-    headers: list[tuple[str, bytes | None]]
-    """Not there if the reader is compiled."""
-
-
 class Reader:
-    def __init__(self, cluster: Cluster, *, compiled: bool = False) -> None:
-        """`compiled` reads small messages several times as fast, but has to load numba."""
-        self._consumer = cluster.consumer()
-        if compiled:
-            from stream_ballgrow.kafka.client.unpacking import PartitionRecords
-
-            self._consumer._fetcher.PartitionRecords = PartitionRecords
-        self._brokers: set[object] = set()
+    def __init__(self, cluster: Cluster, *, bare: bool = False) -> None:
+        """`bare` passes over headers. That is several times as fast, but may load numba."""
+        self._cluster, self._consumer = cluster, cluster.driver.consumer(bare)
+        self._brokers: set[int] = set()
+        self._ends: dict[Partition, int] = {}
+        """Of the assigned partitions, as last asked for."""
 
     def assign(self, offsets: dict[Partition, int]) -> None:
+        self._ends = dict.fromkeys(offsets, 0)
         with translated("assigning partitions"):
-            self._consumer.assign([TopicPartition(*partition) for partition in offsets])
-            for partition, offset in offsets.items():
-                self._consumer.seek(TopicPartition(*partition), offset)
+            self._consumer.assign(offsets)
 
     def poll(self, seconds: float, most: int = POLL_MESSAGES) -> dict[Partition, list[Message]]:
         with translated("reading"):
-            return dict(self._consumer.poll(seconds * 1000, most))
+            return self._consumer.poll(seconds, most)
 
     def check_brokers(self) -> None:
         """Raise if a broker has left since the last call.
@@ -56,24 +36,29 @@ class Reader:
         A producer only learns that its broker is dead when a commit times out. Each role would
         wait for its own timeout in turn, so all reconnect as soon as the broker is missed.
         """
-        known, self._brokers = self._brokers, {b.node_id for b in self._consumer._cluster.brokers()}
-        if gone := {node for node in known - self._brokers if isinstance(node, int)}:
+        known, self._brokers = self._brokers, self._consumer.brokers()
+        if gone := known - self._brokers:
             raise Unavailable(f"Broker {min(gone)} has left the cluster")
 
+    def ask_for_ends(self) -> None:
+        """Raise if a partition has no broker that answers. A poll would just come back empty."""
+        if self._ends:
+            self._ends = self._cluster.offsets(list(self._ends), "latest")
+
     def set_paused(self, partition: Partition, paused: bool) -> None:
-        (self._consumer.pause if paused else self._consumer.resume)(TopicPartition(*partition))
+        with translated("pausing"):
+            self._consumer.set_paused(partition, paused)
 
     def position(self, partition: Partition) -> int:
         """The next offset to read. It also passes transaction markers and aborted messages."""
         with translated("finding a position"):
-            return int(self._consumer.position(TopicPartition(*partition), 1000) or 0)
+            return self._consumer.position(partition)
 
     def lag(self, partition: Partition) -> int:
-        """As of the last fetch; asks the broker nothing."""
-        return max(
-            (self._consumer.highwater(TopicPartition(*partition)) or 0) - self.position(partition),
-            0,
-        )
+        """As of the last fetch or `ask_for_ends`; asks the broker nothing."""
+        with translated("finding an end"):
+            end = max(self._consumer.fetched_end(partition), self._ends[partition])
+        return max(end - self.position(partition), 0)
 
     def read(self, partition: Partition, start: int, end: int) -> Iterator[Message]:
         """The messages in a range, once every transaction in it has ended."""
@@ -90,7 +75,7 @@ class Reader:
         return self
 
     def __exit__(self, *_: object) -> None:
-        close_quietly(lambda: self._consumer.close(timeout_ms=1000))
+        self._consumer.close()
 
 
 def newest(reader: Reader, partition: Partition, first: int, end: int, count: int) -> list[Message]:

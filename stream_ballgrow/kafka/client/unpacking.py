@@ -10,13 +10,13 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from kafka.consumer.fetcher import Fetcher
 from kafka.errors import CorruptRecordError
 from kafka.record.default_records import DefaultRecord, DefaultRecordBatch
 from numpy.typing import NDArray
 
 from stream_ballgrow.core.arrays import Ints
 from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.kafka.client.kafka_python import Fetched
 
 SMALLEST_RECORD = 7
 
@@ -31,9 +31,7 @@ class Unpacked(NamedTuple):
 _from_tuple = partial(tuple.__new__, Unpacked)
 
 
-class PartitionRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
-    """One partition's part of a fetch."""
-
+class Compiled(Fetched):
     def __init__(self, fetch_offset: int, partition: Any, records: Any, **options: Any) -> None:
         self._batches = _Batches(records, fetch_offset)
         super().__init__(fetch_offset, partition, self._batches, **options)

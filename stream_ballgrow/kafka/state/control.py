@@ -3,11 +3,11 @@
 import logging
 import uuid
 
-from stream_ballgrow.kafka.client.cluster import Partition
-from stream_ballgrow.kafka.client.reading import Message, Reader
+from stream_ballgrow.kafka.client.driver import Message, Partition
+from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.client.writing import Writer
 from stream_ballgrow.kafka.state.parts import Joiner, split
-from stream_ballgrow.kafka.state.pipeline import NotYet, Pipeline
+from stream_ballgrow.kafka.state.pipeline import Pipeline
 from stream_ballgrow.results.feedback import MOST_ITEMS, Acceptance, Item, Mute, Undo
 from stream_ballgrow.wire.codec import decode
 from stream_ballgrow.wire.container import WireError
@@ -16,21 +16,17 @@ log = logging.getLogger("ballgrow")
 
 
 class Control:
-    def __init__(self, partition: Partition, end: int) -> None:
-        self.partition, self.end = partition, end
+    def __init__(self, partition: Partition, end: int, features: tuple[str, ...]) -> None:
+        self.partition, self.end, self._features = partition, end, features
         self.items: dict[str, Item] = {}
         """All that has not been undone, oldest first. Mutes that have run out stay."""
         self._joiner = Joiner(0)
 
     @staticmethod
     def read(pipeline: Pipeline, reader: Reader) -> "Control":
-        cluster, partition = pipeline.cluster, (pipeline.topics["control"], 0)
-        if not cluster.partition_counts([partition[0]]):
-            raise NotYet(
-                f"There is no topic {partition[0]}. A dispatcher of this release creates it."
-            )
-        first, end = (cluster.offsets([partition], at)[partition] for at in ("earliest", "latest"))
-        control = Control(partition, end)
+        pipeline.require("control")
+        first, end = pipeline.cluster.bounds(partition := (pipeline.topics["control"], 0))
+        control = Control(partition, end, pipeline.features)
         for message in reader.read(partition, first, end) if first < end else ():
             control.add(message)
         return control
@@ -46,7 +42,9 @@ class Control:
             return
         if received:
             self.items.pop(received.name, None)
-            if not isinstance(received, Undo):
+            if isinstance(received, Acceptance) and self._features:
+                received = received.with_features(self._features)
+            if isinstance(received, Mute | Acceptance):
                 self.items[received.name] = received
 
     def in_force(self, now: float) -> list[Item]:

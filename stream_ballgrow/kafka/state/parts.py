@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from stream_ballgrow.kafka.client.reading import Message
-from stream_ballgrow.kafka.client.writing import Outgoing
+from stream_ballgrow.kafka.client.driver import Message, Outgoing
 from stream_ballgrow.wire.codec import encode
 from stream_ballgrow.wire.container import WireError
 
@@ -13,14 +12,12 @@ PART_BYTES = 900_000
 _KEY = re.compile(rb"(.+)#(\d{1,6})/(\d{1,6})")
 
 
-def split(
-    topic: str, partition: int, name: str, value: object, timestamp: int | None = None
-) -> Iterator[Outgoing]:
+def split(topic: str, partition: int, name: str, value: object) -> Iterator[Outgoing]:
     data = encode(value)
     count = -(-len(data) // PART_BYTES)
     for i in range(count):
         part = data[i * PART_BYTES : (i + 1) * PART_BYTES]
-        yield Outgoing(topic, partition, f"{name}#{i}/{count}".encode(), part, timestamp)
+        yield Outgoing(topic, partition, f"{name}#{i}/{count}".encode(), part)
 
 
 @dataclass

@@ -3,14 +3,15 @@
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from itertools import takewhile
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.kafka.client.cluster import Cluster, Partition
+from stream_ballgrow.kafka.client.cluster import Cluster
+from stream_ballgrow.kafka.client.driver import Outgoing, Partition
 from stream_ballgrow.kafka.client.reading import Reader
-from stream_ballgrow.kafka.client.writing import Outgoing, Writer
+from stream_ballgrow.kafka.client.writing import Writer
 from stream_ballgrow.kafka.state.parts import Joiner, Whole, split
 from stream_ballgrow.kafka.state.topics import Topics
 from stream_ballgrow.model.model import Summary
@@ -21,6 +22,17 @@ from stream_ballgrow.wire.container import WireError
 
 T = TypeVar("T")
 CHECKPOINT, LEARNED = "checkpoint", "learned"
+
+
+@dataclass(frozen=True)
+class Last(Generic[T]):
+    """A partition's last checkpoint."""
+
+    value: T | None
+    end: int
+    """The offset after it."""
+    time: float
+    """When it was written, in seconds since 1970. 0 if there is none."""
 
 
 @contextmanager
@@ -35,7 +47,7 @@ def reading_state(topic: str) -> Iterator[None]:
     except WireError as error:
         raise InputError(
             f"Topic {topic} holds state that cannot be used: {error}. "
-            "Choose another --name, or delete this pipeline's topics to start afresh."
+            "Choose another --name, or start afresh after `ballgrow delete`."
         ) from None
 
 
@@ -73,12 +85,20 @@ class Store:
         assert winner is not None
         return winner
 
-    def checkpoint(self, suffix: str, number: int, kind: type[T]) -> tuple[T | None, int]:
-        """A partition's last checkpoint, and the offset after it."""
+    def checkpoint(self, suffix: str, number: int, kind: type[T]) -> Last[T]:
         partition = self._topics[suffix], number
         with reading_state(partition[0]):
             found, end = self.latest(partition, lambda found: CHECKPOINT in found)
-            return decode(found[CHECKPOINT].data, kind) if CHECKPOINT in found else None, end
+            if whole := found.get(CHECKPOINT):
+                return Last(decode(whole.data, kind), end, whole.timestamp / 1000)
+        return Last(None, end, 0.0)
+
+    def setup_since(self, offset: int) -> tuple[list[Whole], int]:
+        """The entries from there on, and where to go on: before any that is not yet whole."""
+        partition = self._topics["setup"], 0
+        (first, end), joiner = self._bounds(partition), Joiner(offset)
+        messages = self._reader.read(partition, max(first, offset), end) if offset < end else ()
+        return list(filter(None, map(joiner.add, messages))), joiner.offset
 
     def coordinator(self, newest_only: bool = False) -> CoordinatorCheckpoint | None:
         """The last checkpoint, made whole again. `newest_only` reads one window of the horizon."""
@@ -129,17 +149,20 @@ class Store:
         return self._wholes(partition, *self._bounds(partition))
 
     def _setup(self) -> Iterator[tuple[str, bytearray]]:
-        for whole in self.log((self._topics["setup"], 0)):
-            yield whole.name.partition("@")[0], whole.data
+        return map(entry_of, self.log((self._topics["setup"], 0)))
 
     def _bounds(self, partition: Partition) -> tuple[int, int]:
-        first = self._cluster.offsets([partition], "earliest")[partition]
-        return first, self._cluster.offsets([partition], "latest", not self._settled)[partition]
+        return self._cluster.bounds(partition, committed=not self._settled)
 
     def _wholes(self, partition: Partition, start: int, end: int) -> Iterator[Whole]:
         joiner = Joiner(start)
         if start < end:
             yield from filter(None, map(joiner.add, self._reader.read(partition, start, end)))
+
+
+def entry_of(whole: Whole) -> tuple[str, bytearray]:
+    """A setup entry's name, and its value."""
+    return whole.name.partition("@")[0], whole.data
 
 
 def checkpoint_messages(topic: str, number: int, checkpoint: object) -> Iterator[Outgoing]:

@@ -7,8 +7,8 @@ import numpy as np
 from stream_ballgrow.core.arrays import Floats, Ints, Mask
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.core.kmeans import Effort, Problem, kmeans_minus_minus
-from stream_ballgrow.core.moments import Moments, quantile
-from stream_ballgrow.core.nearest import nearest
+from stream_ballgrow.core.moments import Moments, number_groups, quantile
+from stream_ballgrow.core.nearest import nearest, nearest_scaled
 from stream_ballgrow.core.space import FLOAT64_REACH, VALUE_REACH
 from stream_ballgrow.model import constants as c
 from stream_ballgrow.model.scoring.units import Units
@@ -31,8 +31,8 @@ class Cells:
         fit = kmeans_minus_minus(points, np.sqrt(weights), Problem(int(k), 0), Effort(1, 3), rng)
         mass = np.bincount(fit.labels, weights, len(fit.centers))
         labels = nearest(points, fit.centers[mass >= min(c.CELL_RECORDS, mass.max())])[0]
-        labels = np.unique(labels, return_inverse=True)[1]
-        pieces = Moments.of(values, labels, int(labels.max()) + 1, weights)
+        labels, used = number_groups(labels)
+        pieces = Moments.of(values, labels, len(used), weights)
         members = _touching(pieces, units)
         cell, piece = np.nonzero(members)
         cells = pieces.take(piece).merge(cell, len(members))
@@ -49,7 +49,13 @@ class Cells:
 
     def nearest(self, values: Floats) -> tuple[Ints, Floats]:
         """Each record's nearest cell, and the root of its squared gaps to it. NaN has no gap."""
-        return self._search(values, bounded=False)
+        labels, squared = nearest_scaled(values, self.centers, self.spreads)
+        # The fast kernel knows of no hole, no jump and no cap.
+        rows = _is_odd(values, self.centers[0], self.jumps, squared).nonzero()[0]
+        deviations = np.sqrt(squared)
+        if len(rows):
+            labels[rows], deviations[rows] = self._search(values[rows], bounded=False)
+        return labels, deviations
 
     def likest(self, values: Floats) -> Ints:
         """The cell that fits the most features. One wild value is always nearest to the widest."""
@@ -73,9 +79,35 @@ class Cells:
 def _touching(pieces: Moments, units: Units) -> Mask:
     """(cells, pieces): a cell is a piece and those that touch it. Alone, a piece is too narrow."""
     inverse = np.maximum(np.sqrt(pieces.variances), units.narrowest.clip(1 / VALUE_REACH)) ** -0.5
-    gaps = np.abs(pieces.means[:, None] - pieces.means) * inverse[:, None] * inverse
-    touching = (gaps.clip(max=c.TOUCH) ** 2).sum(axis=2) < c.TOUCH**2
+    touching = _squared_gaps(pieces.means, inverse, c.TOUCH) < c.TOUCH**2
     return np.array(list({row.tobytes(): row for row in touching}.values()))
+
+
+@kernel
+def _squared_gaps(means: Floats, inverse: Floats, most: float) -> Floats:
+    """[i, j]: `sum_f min(|means[i] - means[j]| * inverse[i] * inverse[j], most)^2`."""
+    k, d = means.shape
+    totals = np.empty((k, k))
+    for i in range(k):
+        for j in range(i + 1):
+            total = 0.0
+            for f in range(d):
+                gap = abs(means[i, f] - means[j, f]) * inverse[i, f] * inverse[j, f]
+                total += min(gap, most) ** 2
+            totals[i, j] = totals[j, i] = total
+    return totals
+
+
+@kernel
+def _is_odd(values: Floats, constants: Floats, jumps: Floats, squared: Floats) -> Mask:
+    odd = np.empty(len(values), np.bool_)
+    for i in range(len(values)):
+        found = int(squared[i] >= FLOAT64_REACH**2)
+        for f in range(values.shape[1]):
+            x = values[i, f]
+            found += (abs(x) > VALUE_REACH) | ((jumps[f] != 0) & (x != constants[f]))
+        odd[i] = found > 0
+    return odd
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from stream_ballgrow.core.arrays import Floats, Points
 from stream_ballgrow.core.ballgrow import draw_by_weight
 from stream_ballgrow.core.moments import quantile
-from stream_ballgrow.core.nearest import mean_nearest, product
+from stream_ballgrow.core.nearest import mean_nearest
 from stream_ballgrow.model import constants as c
 
 
@@ -28,20 +28,20 @@ class Rarity:
             centered = points - core @ points / core.sum()
             variances, axes = np.linalg.eigh((centered.T * core) @ centered / core.sum())
             whiten = axes / np.sqrt(variances.clip(0) + c.RIDGE * max(variances.mean(), 1e-6))
-            reach = ((centered @ whiten) ** 2).sum(axis=1)
+            turned = centered @ whiten
+            reach = np.einsum("ij,ij->i", turned, turned)
             core = weights * (reach <= quantile(reach, weights, c.CORE))
-        views = points, product(points, whiten)
-        drawn = [view[draw_by_weight(core, c.REPEATS * c.DRAWS, rng)] for view in views]
+        drawn = [points[draw_by_weight(core, c.REPEATS * c.DRAWS, rng)] for _ in range(2)]
+        drawn[1] = (drawn[1] @ whiten).astype(np.float32)
         draws = np.array(drawn, np.float64).reshape(2, c.REPEATS, c.DRAWS, -1)
-        usual = np.average(_distance(views, draws), weights=core)
+        usual = np.average(_distance(points, whiten, draws), weights=core)
         return Rarity(whiten, draws, max(float(usual), c.NARROWEST))
 
     def of(self, points: Points) -> Floats:
         """From 1 to 2. It levels off, so that a small regime that is known does not alert."""
-        distance = _distance((points, product(points, self.whiten)), self.draws) / self.usual
+        distance = _distance(points, self.whiten, self.draws) / self.usual
         return 1 + distance / (distance + c.HALF_RARE)
 
 
-def _distance(views: tuple[Points, Points], draws: Floats) -> Floats:
-    plain, whitened = map(mean_nearest, views, draws.astype(np.float32))
-    return np.sqrt(plain * whitened)
+def _distance(points: Points, whiten: Floats, draws: Floats) -> Floats:
+    return np.sqrt(mean_nearest(points, draws[0]) * mean_nearest(points, draws[1], whiten))

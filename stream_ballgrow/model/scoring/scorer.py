@@ -5,10 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats
-from stream_ballgrow.model import constants as c
+from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.repeats import distinct_rows
+from stream_ballgrow.core.selection import all_within
 from stream_ballgrow.model.scoring.cells import Cells
 from stream_ballgrow.model.scoring.rarity import Rarity
 from stream_ballgrow.model.scoring.units import Units
+
+SHARPNESS = 6
+"""The power p of the soft maximum. A plain maximum ranks worse, and a sum hides far records.
+
+It is compiled into a kernel, whose cache notices changes only in this file."""
 
 
 @dataclass(frozen=True)
@@ -24,13 +31,40 @@ class Scorer:
 
     def parts(self, values: Floats) -> Floats:
         """(2, records): rarity and deviation. A missing value is what its cell expects."""
+        # Flows and counts repeat a lot, above all in a flood, when time is shortest.
+        kept, places = distinct_rows(values)
+        if len(kept) == len(values):
+            return self._parts(values)
+        return self._parts(values.take(kept, 0)).take(places, 1)
+
+    def rarities(self, values: Floats) -> Floats:
+        """The first of the parts, which needs no cells unless a value is missing."""
+        if all_within(values, np.inf):
+            return self.rarity.of(self.units.points(values))
+        return np.asarray(self.parts(values)[0])
+
+    def _parts(self, values: Floats) -> Floats:
         labels, deviation = self.cells.nearest(values)
-        if (holes := np.isnan(values)).any():
-            values = np.where(holes, self.cells.centers[labels], values)
+        if not all_within(values, np.inf):
+            values = np.where(np.isnan(values), self.cells.centers[labels], values)
         return np.array([self.rarity.of(self.units.points(values)), deviation])
 
 
 def combine(parts: Floats) -> Floats:
     """(rarity^p + deviation^p)^(1/p), in a form that cannot overflow. Finite, and at least 1."""
-    low, high = np.minimum(*parts), np.maximum(*parts)
-    return np.asarray(high * (1 + (low / high) ** c.SHARPNESS) ** (1 / c.SHARPNESS))
+    return _soft_maximum(np.ascontiguousarray(parts))
+
+
+@kernel
+def _soft_maximum(parts: Floats) -> Floats:
+    """A call of `pow` costs ten times as much as these steps, which vectorise."""
+    scores, p = np.empty(parts.shape[1]), SHARPNESS
+    for i in range(len(scores)):
+        low, high = min(parts[0, i], parts[1, i]), max(parts[0, i], parts[1, i])
+        total = 1 + (low / high) ** SHARPNESS
+        root = 1 + (total - 1) / p
+        for _ in range(3):  # Halley's method for the p-th root: each step triples the digits.
+            guess = root**SHARPNESS
+            root += 2 * root * (total - guess) / ((p + 1) * guess + (p - 1) * total)
+        scores[i] = high * root
+    return scores

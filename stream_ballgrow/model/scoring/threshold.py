@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints
-from stream_ballgrow.core.moments import quantile
+from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.moments import number_groups, sorted_quantile
 from stream_ballgrow.model import constants as c
 
 
@@ -20,23 +22,20 @@ class Tally:
     @staticmethod
     def of(scores: Floats) -> "Tally":
         """Scores under a quarter share one bin: they are far below any limit."""
-        bins = np.ceil(np.log2(scores.clip(0.25)) * c.BINS_PER_DOUBLING).astype(np.int64)
-        counts = np.bincount(bins - (lowest := -2 * c.BINS_PER_DOUBLING))
-        return Tally(np.flatnonzero(counts) + lowest, counts[counts > 0].astype(np.float64))
+        return _summed(_bins(np.ascontiguousarray(scores), c.BINS_PER_DOUBLING))
 
     @staticmethod
     def join(parts: Sequence["Tally"]) -> "Tally":
-        bins, which = np.unique(np.concatenate([part.bins for part in parts]), return_inverse=True)
-        counts = np.bincount(which, np.concatenate([part.counts for part in parts]))
-        return Tally(bins, counts.astype(np.float64))
+        bins = np.concatenate([part.bins for part in parts])
+        return _summed(bins, np.concatenate([part.counts for part in parts]))
 
-    @property
+    @cached_property
     def scores(self) -> Floats:
         """Each bin's upper edge."""
         return np.exp2(self.bins / c.BINS_PER_DOUBLING)
 
     def passed_by(self, share: float) -> float:
-        return quantile(self.scores, self.counts, 1 - share)
+        return sorted_quantile(self.scores, self.counts, 1 - share)
 
     def limit(self, share: float) -> float:
         """The deviation that `share` of normal records pass, if the tail goes on as a power law.
@@ -70,4 +69,21 @@ class Tally:
         return min(max(enough, c.TAIL, 4 * share), 1)
 
 
-NO_SCORES = Tally.of(np.ones(0))
+NO_SCORES = Tally(np.zeros(0, np.int64), np.zeros(0))
+
+
+@kernel
+def _bins(scores: Floats, per_doubling: int) -> Ints:
+    bins = np.empty(len(scores), np.int64)
+    for i in range(len(scores)):
+        bins[i] = np.ceil(
+            (np.log2(min(scores[i], 1e300)) if scores[i] > 0.25 else -2.0) * per_doubling
+        )
+    return bins
+
+
+def _summed(bins: Ints, counts: Floats | None = None) -> Tally:
+    """The bins that occur, each with the sum of its counts. No `counts` means 1 for each."""
+    low = bins.min(initial=0)
+    labels, used = number_groups(bins - low)
+    return Tally(used + low, np.bincount(labels, counts).astype(np.float64, copy=False))

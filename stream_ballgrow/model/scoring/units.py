@@ -6,9 +6,12 @@ import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Points
 from stream_ballgrow.core.ballgrow import draw_by_weight
+from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.core.space import Space
 from stream_ballgrow.model import constants as c
 from stream_ballgrow.model.scaling import Variation, first_usable
+
+_ROOT_HALF_BITS, _LOG_2 = int(np.float32(0.5**0.5).view(np.int32)), float(np.log(2))
 
 
 @dataclass(frozen=True)
@@ -34,4 +37,24 @@ class Units:
 
     def points(self, values: Floats) -> Points:
         """Scaled, with long tails shortened so that no single feature decides every distance."""
-        return np.arcsinh(self.space.points(values))
+        points = self.space.points(values)
+        _arcsinh(points.reshape(-1))
+        return points
+
+
+@kernel
+def _arcsinh(x: Points) -> None:
+    """In place, to about 2e-7. Without AVX-512, numpy's own takes one value at a time.
+
+    asinh |x| = log y, with y = |x| + sqrt(x^2 + 1) = m * 2^e, and m within a root of 2 of 1.
+    log m = 2 atanh s, with s = (m - 1) / (m + 1), and that series falls off fast.
+    """
+    f = np.float32
+    for i in range(len(x)):
+        bits = f(abs(x[i]) + np.sqrt(x[i] * x[i] + f(1))).view(np.int32)
+        e = np.int32(bits - _ROOT_HALF_BITS) >> 23
+        m = np.int32(bits - (e << 23)).view(np.float32)
+        s = (m - f(1)) / (m + f(1))
+        q = s * s
+        log_m = s * (f(2) + q * (f(2 / 3) + q * (f(2 / 5) + q * f(2 / 7))))
+        x[i] = np.copysign(log_m + f(np.int32(e)) * f(_LOG_2), x[i])

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.lib import format as npy
 
-from stream_ballgrow.core.arrays import Floats
+from stream_ballgrow.core.arrays import Floats, plain_array
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.records.formats.interface import Input, InputStream
 from stream_ballgrow.records.limits import MAX_COLUMNS, SLICE_CELLS
@@ -38,19 +38,20 @@ def frame_of(array: np.ndarray[Any, Any]) -> pl.DataFrame:
     if array.dtype.names:
         names = column_names(array.dtype.names)
         return pl.DataFrame(
-            dict(zip(names, (_native(array[n]) for n in array.dtype.names), strict=True))
+            dict(zip(names, (_native(array[n]).copy() for n in array.dtype.names), strict=True))
         )
     array = _native(array[:, None] if array.ndim == 1 else array)
-    return pl.DataFrame({f"x{i}": np.ascontiguousarray(column) for i, column in enumerate(array.T)})
+    return pl.DataFrame({f"x{i}": column.copy() for i, column in enumerate(array.T)})
 
 
 def _native(array: np.ndarray[Any, Any]) -> np.ndarray[Any, Any]:
+    array = plain_array(array)
     if array.dtype.kind == "f":
         with np.errstate(invalid="ignore", over="ignore"):
-            return array.astype(np.float64)
+            return array.astype(np.float64, copy=False)
     if array.dtype.kind == "M":
-        return array.astype("datetime64[us]")
-    return array.astype(array.dtype.newbyteorder("="))
+        return array.astype("datetime64[us]", copy=False)
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
 def _read_npy(file: IO[bytes]) -> Iterator[pl.DataFrame]:

@@ -38,12 +38,12 @@ def plain_text(blocks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]
 
 def line_chunks(blocks: Iterator[bytes], longest: int = MAX_RECORD_BYTES) -> Iterator[bytes]:
     """Chunks that end in a line feed. Of an endless line, just over the limit is kept."""
-    parts: list[bytes] = []
+    parts: list[bytes | memoryview] = []
     size, tail, due = 0, b"", 0.0
     try:
         for block in blocks:
             if end := block.rfind(b"\n") + 1:
-                parts += [tail, block[:end]]
+                parts += [tail, memoryview(block)[:end]]
                 size, tail = size + len(tail) + end, b""
             if len(tail) <= longest:
                 tail += block[end : end + longest + 1]

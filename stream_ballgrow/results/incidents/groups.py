@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.core.arrays import Floats, Ints, pick_columns
 from stream_ballgrow.records.batch import Batch, place_order
 from stream_ballgrow.results.incidents.traces import Trace, merge_traces
 from stream_ballgrow.series.lapses import Kind
@@ -93,6 +93,24 @@ class AlertGroup:
     def names(self, features: tuple[str, ...]) -> tuple[str, ...]:
         """Of the entries of `pull`."""
         return *features, *(self.samples.records.categories if self.count else ["records"])
+
+    def outlasts(self, columns: Ints) -> bool:
+        """Whether its leading feature is among `columns`, as `match_columns` gives them."""
+        return self.leader >= self.samples.records.values.shape[1] or self.leader in columns
+
+    def with_features(self, columns: Ints) -> "AlertGroup":
+        old, trace = self.samples, self.trace
+
+        def picked(array: Floats, fill: float) -> Floats:
+            others = np.arange(old.records.values.shape[1], array.shape[-1])
+            return pick_columns(array, np.append(columns, others), fill)
+
+        if trace:
+            places = np.flatnonzero(columns == trace.feature)
+            trace = replace(trace, feature=int(places[0])) if len(places) else None
+        reasons = picked(old.expected, np.nan), picked(old.shares, 0)
+        samples = Samples(old.records.with_features(columns), old.scores, *reasons)
+        return replace(self, pull=picked(self.pull, 0), samples=samples, trace=trace)
 
     def bare(self) -> "AlertGroup":
         return replace(self, trace=None)

@@ -1,12 +1,13 @@
 """An incident, and its JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import orjson
 
+from stream_ballgrow.core.arrays import Ints
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.records.keys import key_names
 from stream_ballgrow.results.alerts import LEAST_SHARE, REASONS
@@ -43,10 +44,24 @@ class Incident:
     """Its keys' values have stayed where they had gone, though they no longer alert."""
     outcome: Outcome | None = None
     """None while it is open."""
+    features: tuple[str, ...] = ()
+    """Set once it has closed, as the pipeline's may change afterwards."""
 
     @cached_property
     def alerts(self) -> AlertGroup:
         return merge([self.earlier, self.latest]) if self.earlier else self.latest
+
+    def outlasts(self, columns: Ints) -> bool:
+        groups = self.opening, self.latest, self.alerts
+        return all(group.outlasts(columns) for group in groups)
+
+    def with_features(self, columns: Ints) -> "Incident":
+        return replace(
+            self,
+            opening=self.opening.with_features(columns),
+            latest=self.latest.with_features(columns),
+            earlier=self.earlier and self.earlier.with_features(columns),
+        )
 
     def describe(self, window: int, features: tuple[str, ...]) -> Body:
         event, alerts = "closed" if self.outcome else "opened", self.alerts

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 
+from stream_ballgrow.core.arrays import Ints
 from stream_ballgrow.results.feedback import MUTE_PREFIX, NO_FEEDBACK, Feedback
 from stream_ballgrow.results.incidents.causes import (
     FLOOD,
@@ -120,6 +121,21 @@ class Tracker:
     def end_input(self) -> None:
         for one in list(self._open.values()):
             self._close(one, "normal" if self._is_normal(one) else "ended")
+
+    def change_features(self, columns: Ints, features: tuple[str, ...]) -> None:
+        """An incident ends with the feature that led it. The others go on."""
+        for one in list(self._open.values()):
+            if one.outlasts(columns):
+                self._open[one.name] = one.with_features(columns)
+            else:
+                self._close(one, "ended")
+        old = self._ledger
+        self._ledger = replace(
+            old,
+            pending=tuple(x.with_features(columns) for x in old.pending if x.outlasts(columns)),
+            silence=old.silence and old.silence.with_features(columns),
+            feedback=old.feedback.with_features(features),
+        )
 
     def _add(self, findings: Sequence[Findings], final: bool) -> None:
         ledger, groups = self._ledger, [group for found in findings for group in found.groups]
@@ -277,7 +293,7 @@ class Tracker:
 
     def _close(self, incident: Incident, outcome: Outcome) -> None:
         del self._open[incident.name]
-        self._closed.append(replace(incident, outcome=outcome))
+        self._closed.append(replace(incident, outcome=outcome, features=self._features))
 
 
 def _onset(group: AlertGroup) -> int:

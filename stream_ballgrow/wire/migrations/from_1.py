@@ -91,7 +91,7 @@ def _alert_group(old: Tree) -> Tree:
 def _incident(old: Tree) -> Tree:
     alerts = old.pop("alerts")
     new = {"type": "incident", "opening": alerts, "latest": alerts, "busiest": 0, "idle": 0.0}
-    new |= {"joined": _NO_TIME, "by_clock": False, "settled": False}
+    new |= {"joined": _NO_TIME, "by_clock": False, "settled": False, "features": []}
     return old | new | dict.fromkeys(["earlier", "follows", "outcome"])
 
 
@@ -111,8 +111,9 @@ def _window_facts(old: Tree) -> Tree:
 
 def _shard_progress(old: Tree) -> Tree:
     """A worker held one window. `reported` and `summarised` spoke of that one alone."""
-    return old | {
+    return _without(old, "warm_start") | {
         "type": "shard_progress",
+        "first_model": -1 if old["warm_start"] else 0,
         "reported": [[old["window"], old["reported"]]],
         "summarised": old["window"] + old["summarised"],
         "ticks": 0,
@@ -126,7 +127,7 @@ def _coordinator_state(old: Tree) -> Tree:
     ledger = {"type": "ledger", "incidents": old.pop("incidents"), "pending": [], "silence": None}
     ledger |= {"opened": 0, "alerts": 0, "feedback": _NO_FEEDBACK, "excused": [], "muted": 0}
     new = old | {"type": "coordinator_state", "unfinished": [], "records": 0}
-    new |= {"ledger": ledger, "ticks": 0}
+    new |= {"ledger": ledger, "ticks": 0, "revision": 0}
     new |= {"memory": None, "time": _NO_TIME, "residuals": None, "categories": [], "series": False}
     new |= {"flow": _NO_FLOW, "presence": None, "silences": 0, "keys": 0, "evicted": 0}
     if (model := old["model"]) and model["window"] == old["window"]:
@@ -148,7 +149,7 @@ def _manifest(old: Tree) -> Tree:
     # It had no id. Any that stays the same will do, as a later life draws its own.
     life = hashlib.sha256(f"{old['source']} {old['start_offsets']}".encode()).hexdigest()[:16]
     new = {"type": "manifest", "settings": json.dumps(settings), "life": life, "scores": False}
-    return old | new
+    return old | new | {"topic_ids": []}
 
 
 RULES = {
@@ -169,7 +170,7 @@ RULES = {
     "Drift": _drift,
     "AlertGroup": _alert_group,
     "Incident": _incident,
-    "ShardBatch": _with(_renamed("shard_batch"), series="no"),
+    "ShardBatch": _with(_renamed("shard_batch"), series="no", arrived=0),
     "Seal": _seal,
     "WindowFacts": _window_facts,
     "SitePoints": _renamed("candidates"),
@@ -199,6 +200,10 @@ RULES = {
         ticks=0,
         skipped=0,
         held_by=None,
+        topic_ids=[],
+        expired=0,
+        revision=0,
+        awaits=0,
         quiet={
             "type": "quiet",
             "number": 0,
@@ -209,7 +214,7 @@ RULES = {
         },
     ),
     "ShardProgress": _shard_progress,
-    "ShardCheckpoint": _renamed("shard_checkpoint"),
+    "ShardCheckpoint": _with(_renamed("shard_checkpoint"), revision=0),
     "CoordinatorState": _coordinator_state,
     "CoordinatorCheckpoint": _coordinator_checkpoint,
     "Manifest": _manifest,

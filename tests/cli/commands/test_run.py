@@ -179,6 +179,7 @@ def test_the_demo_finds_what_it_planted(tmp_path):
     assert [event["kind"] for event in results(tmp_path / "ballgrow-demo", "drift")] == ["moved"]
 
 
+@pytest.mark.long
 def test_kdd_is_the_same_with_one_and_two_workers_and_its_outliers_are_exact(tmp_path, kdd):
     path, options = kdd
     for n in (1, 2):

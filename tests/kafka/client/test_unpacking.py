@@ -12,7 +12,7 @@ from kafka.record import MemoryRecords
 from kafka.record.default_records import DefaultRecordBatchBuilder
 
 from stream_ballgrow.kafka.client.reading import Reader
-from stream_ballgrow.kafka.client.unpacking import PartitionRecords
+from stream_ballgrow.kafka.client.unpacking import Compiled
 
 HEADER_BYTES = 61
 payloads = st.none() | st.binary(max_size=300)
@@ -51,7 +51,7 @@ def read(kind, data, start=0):
 @given(st.lists(records, max_size=3), st.integers(0, 4), st.booleans(), st.integers(0, 600))
 def test_any_batches_from_any_offset(batches, codec, append_time, start):
     data = log_of(batches, codec, append_time)
-    assert read(PartitionRecords, data, start) == read(Fetcher.PartitionRecords, data, start)
+    assert read(Compiled, data, start) == read(Fetcher.PartitionRecords, data, start)
 
 
 @given(records, st.integers(0, 5000), st.binary(min_size=1, max_size=12))
@@ -60,7 +60,7 @@ def test_a_damaged_batch_is_refused_or_stays_in_bounds(batch, at, junk):
     at = HEADER_BYTES - 4 + at % (len(data) - HEADER_BYTES + 4)
     data[at : at + len(junk)] = junk[: len(data) - at]
     try:
-        found, _ = read(PartitionRecords, data)
+        found, _ = read(Compiled, data)
     except CorruptRecordError:
         return
     assert all(part in data for message in found for part in message[2:] if part)
@@ -71,7 +71,7 @@ def test_a_wrong_count_is_refused(count):
     data = log_of([[(1, 0, None, b"a" * 20, [])] * 2])
     struct.pack_into(">i", data, HEADER_BYTES - 4, count)
     with pytest.raises(CorruptRecordError, match="malformed"):
-        read(PartitionRecords, data)
+        read(Compiled, data)
 
 
 def test_aborted_messages_are_left_out(stack):
@@ -85,6 +85,6 @@ def test_aborted_messages_are_left_out(stack):
         producer.flush()
         getattr(producer, f"{end}_transaction")()
     producer.close()
-    with Reader(stack.cluster, compiled=True) as reader:
+    with Reader(stack.cluster, bare=True) as reader:
         found = [message.value for message in reader.read((stack.source, 0), 10, 4 * 51)]
     assert found == [b"a"] * 40 + [b"c"] * 50

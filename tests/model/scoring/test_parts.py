@@ -73,6 +73,11 @@ def test_the_score_is_a_soft_maximum_that_cannot_overflow():
     assert combine(parts) == pytest.approx([1.5, 1.5 * 2 ** (1 / 6), 10, 1e150])
 
 
+def test_the_soft_maximum_is_its_formula_to_the_last_digits():
+    parts = np.array([np.full(1000, 1.5), np.linspace(0, 4, 1000)])
+    np.testing.assert_allclose(combine(parts), (parts**6).sum(axis=0) ** (1 / 6), rtol=1e-14)
+
+
 def test_a_missing_value_is_what_its_cell_expects():
     units = Units(Space(np.zeros(2), np.ones(2)), np.ones(2))
     parts = Scorer(units, AT_ORIGIN, TIGHT_AND_WIDE).parts(np.array([[np.nan, 40], [100, 40]]))
@@ -91,3 +96,23 @@ def test_the_unit_is_twice_the_typical_gap_whatever_one_wild_value_is():
     wild = np.r_[values[:-1], 1e90]
     # The typical gap of 3 is above the standard deviation, so that stands in for it.
     assert units_of(values, wild).space.scale == pytest.approx([2 * 6**0.5] * 2)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7])
+def test_the_nearest_cell_follows_its_formula_with_holes_and_a_broken_constant(count):
+    rng = np.random.default_rng(count)
+    centers, spreads = 1e9 + rng.normal(size=(count, 5)), rng.uniform(0.1, 2, (count, 5))
+    values, jumps = 1e9 + rng.normal(size=(99, 5)), np.array([30.0, 0, 0, 0, 0])
+    centers[:, 0], spreads[:, 0], values[:, 0] = 3, 1, 3 + (rng.random(99) < 0.2) * 1e-9
+    values[rng.random(values.shape) < 0.05] = np.nan
+    gaps = np.abs(values[:, None] - centers) / spreads
+    reference = np.sqrt(np.nansum((gaps + jumps * (gaps > 0)) ** 2, axis=2))
+    labels, deviations = Cells(centers, spreads, jumps).nearest(values)
+    np.testing.assert_allclose(deviations, reference.min(axis=1), rtol=1e-12)
+    assert np.array_equal(labels, reference.argmin(axis=1))
+
+
+def test_tails_are_shortened_by_arcsinh():
+    values = np.concatenate([np.logspace(-9, 15, 5000), -np.logspace(-9, 15, 99), [0]])[:, None]
+    points = Units(Space(np.zeros(1), np.ones(1)), np.ones(1)).points(values)
+    np.testing.assert_allclose(points, np.arcsinh(values), rtol=3e-7, atol=3e-7)

@@ -112,6 +112,7 @@ GOOD = b'{"a": 1, "b": 2}\n' * 1300
     ],
     ids=["line", "string", "arrays", "objects", "features", "columns", "npy"],
 )
+@pytest.mark.long
 def test_past_a_limit_the_refusal_is_clear_and_takes_little_memory(
     tmp_path, head, filler, repeats, expected
 ):

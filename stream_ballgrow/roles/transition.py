@@ -1,0 +1,86 @@
+"""What becomes of each role's state between two revisions of the settings.
+
+It happens at a window's edge, once every earlier window is finished, so no record is in flight.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stream_ballgrow.core.arrays import Floats, Ints, match_columns
+from stream_ballgrow.model.clusters import COLD
+from stream_ballgrow.model.drift.tracker import Drift
+from stream_ballgrow.model.features import FeatureChange
+from stream_ballgrow.model.model import fit_horizon
+from stream_ballgrow.results.incidents.incident import Incident
+from stream_ballgrow.roles.checkpoints import LaneCheckpoint
+from stream_ballgrow.roles.dispatcher import LaneState
+from stream_ballgrow.roles.judging import start_tracker
+from stream_ballgrow.roles.state import CoordinatorState
+from stream_ballgrow.series.table import KeyRows
+from stream_ballgrow.settings import Settings
+
+_CLUSTERING = ("k", "outliers", "horizon", "scale", "objective", "project")
+
+
+@dataclass(frozen=True)
+class Transition:
+    """To revision `number`, from the one before."""
+
+    number: int
+    before: Settings
+    after: Settings
+    old_features: tuple[str, ...]
+    features: tuple[str, ...]
+    recent: Floats | None = None
+
+    @cached_property
+    def columns(self) -> Ints | None:
+        """None if the features stay."""
+        same = self.old_features == self.features
+        return None if same else match_columns(self.old_features, self.features)
+
+    def lane(self, old: LaneCheckpoint) -> LaneCheckpoint:
+        state = old.state
+        if self.before.window != self.after.window:  # Slots are counted in windows of that size.
+            fresh = LaneState.initial(self.after)
+            state = replace(fresh, steady=state.steady, opening=state.opening, last=state.last)
+        if self.columns is not None and state.last:
+            state = replace(state, last=state.last.with_features(self.columns))
+        new_fields = tuple(name for name in old.new_fields if name not in self.features)
+        return replace(old, state=state, new_fields=new_fields, revision=self.number)
+
+    def keys(self, old: KeyRows) -> KeyRows:
+        return old if self.columns is None else old.with_features(self.columns)
+
+    def coordinator(self, old: CoordinatorState) -> tuple[CoordinatorState, list[Incident]]:
+        """Also gives the incidents that end here."""
+        rng = np.random.default_rng([self.after.seed, old.window, self.number, 2])
+        state, closed = replace(old, revision=self.number), list[Incident]()
+        if self.columns is not None:
+            tracker = start_tracker(old, self.before, self.old_features)
+            tracker.change_features(self.columns, self.features)
+            state, closed = replace(state, ledger=tracker.ledger), tracker.events
+            state = _with_features(state, FeatureChange(self.columns, self.recent, rng))
+        state = state.under(self.after, rng)
+        same = all(getattr(self.before, name) == getattr(self.after, name) for name in _CLUSTERING)
+        if (model := state.model) and not (same and self.columns is None):
+            # A window's own fit takes only a few steps, too few for a new problem.
+            problem = self.features, state.horizon, self.after
+            state = replace(state, model=fit_horizon(model.window, *problem, model, rng, COLD))
+        return state, closed
+
+
+def _with_features(state: CoordinatorState, change: FeatureChange) -> CoordinatorState:
+    """The drift reference starts again, as it must not take borrowed values for the past."""
+    return replace(
+        state,
+        model=state.model and change.clustered(state.model),
+        horizon=tuple(map(change.summary, state.horizon)),
+        memory=state.memory and change.memory(state.memory),
+        residuals=state.residuals and change.residuals(state.residuals),
+        drift=Drift(),
+        flow=replace(state.flow, lapse=None),
+        presence=None,
+    )
