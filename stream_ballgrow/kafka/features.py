@@ -54,7 +54,7 @@ def with_features(
 def _recent(progress: Progress, reader: Reader, schemas: Schemas, read: bool) -> list[Message]:
     cluster, source = progress.pipeline.cluster, progress.pipeline.manifest.source
     spans: dict[Partition, tuple[int, int]] = {}
-    for number in range(cluster.partition_counts([source]).get(source, 0)):
+    for number in range(cluster.partition_count(source)):
         first, end = cluster.bounds((source, number))
         end = min(end, progress.offsets.get(number, 0)) if read else end
         spans |= {(source, number): (first, end)} if first < end else {}

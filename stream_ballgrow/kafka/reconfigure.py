@@ -152,7 +152,7 @@ def _refuse_fixed(pipeline: Pipeline, settings: Settings, columns: Columns) -> N
         raise InputError(f"--max-keys cannot be lowered: the stored keys might not fit. {_WARM}")
     if bool(settings.window_nanoseconds) != bool(pipeline.settings.window_nanoseconds):
         source = pipeline.manifest.source
-        partitions = pipeline.cluster.partition_counts([source]).get(source, 1)
+        partitions = pipeline.cluster.partition_count(source) or 1
         if count_lanes(settings, partitions) != pipeline.manifest.lanes:
             raise InputError(
                 "--window cannot change between a count and a time here: time windows have a lane "

@@ -24,7 +24,7 @@ def sample_topic(
     """The number of partitions, and the sample."""
     found, schemas = list[Message](), open_schemas(options)
     with closing(Cluster(connection)) as cluster, Reader(cluster) as reader:
-        if not (count := cluster.partition_counts([topic]).get(topic)):
+        if not (count := cluster.partition_count(topic)):
             raise InputError(f"There is no file or topic {topic!r}.")
         partitions, size = [(topic, number) for number in range(count)], 0
         firsts, ends = (cluster.offsets(partitions, which) for which in ("earliest", "latest"))

@@ -18,7 +18,7 @@ def send_files(
     """Creates the topic if need be. Returns the number of records sent."""
     batch = sending.batch or (10_000 if sending.format == "arrow" else 1)
     with Writer(cluster) as writer:
-        if not (count := cluster.partition_counts([topic]).get(topic)):
+        if not (count := cluster.partition_count(topic)):
             cluster.create_topic(topic, count := sending.partitions, min(3, cluster.brokers()), {})
             cluster.await_topics([topic])
         partitions, sent, due = cycle(range(count)), 0, time.monotonic()

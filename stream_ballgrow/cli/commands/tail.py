@@ -36,7 +36,7 @@ def tail(
         # One at a time, as a principal may not be allowed to ask about the other.
         own = f"{connection.name}.{topic}"
         for name in [own, topic] if own in Topics(connection.name).all else [topic, own]:
-            if count := cluster.partition_counts([name]).get(name):
+            if count := cluster.partition_count(name):
                 break
         else:
             raise InputError(f"There is no topic {topic!r} or {own!r}.")

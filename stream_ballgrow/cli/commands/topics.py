@@ -36,7 +36,7 @@ def topics(
     lanes = 1
     if settings.window_nanoseconds:
         with closing(Cluster(connection)) as cluster:
-            if not (lanes := cluster.partition_counts([source]).get(source, 0)):
+            if not (lanes := cluster.partition_count(source)):
                 raise InputError(f"Make {source} first: time windows need its partition count.")
     found = needs(Topics(connection.name), source, lanes, settings.shards, replication)
     if as_json:

@@ -79,6 +79,10 @@ class Cluster(Connector):
     def partition_counts(self, topics: list[str]) -> dict[str, int]:
         return {topic: one.partitions for topic, one in self.describe(topics).items()}
 
+    def partition_count(self, topic: str) -> int:
+        """0 if there is no such topic."""
+        return self.partition_counts([topic]).get(topic, 0)
+
     def create_topic(
         self, topic: str, partitions: int, copies: int, configs: dict[str, str], trial: bool = False
     ) -> None:

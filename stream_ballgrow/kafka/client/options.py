@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.settings import Names, Options, Texts
+from stream_ballgrow.wording import flag
 
 PASSWORD_VARIABLE = "BALLGROW_SASL_PASSWORD"
 REGISTRY_PASSWORD_VARIABLE = "BALLGROW_SCHEMA_REGISTRY_PASSWORD"
@@ -71,7 +72,7 @@ class Connection(Options):
         }
         for name in ("ssl_cafile", "ssl_certfile", "ssl_keyfile"):
             if path := getattr(self, name):
-                read_file(f"--{name.replace('_', '-')}", path)
+                read_file(flag(name), path)
                 settings[name] = str(path)
         password = _password("--sasl-password-file", self.sasl_password_file, PASSWORD_VARIABLE)
         settings |= {"sasl_plain_username": self.sasl_username, "sasl_plain_password": password}

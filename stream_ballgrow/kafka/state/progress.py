@@ -87,7 +87,7 @@ class Progress:
             topic = self.pipeline.topics["shards" if role == "worker" else "summaries"]
             offsets = {n: last.value.offset for n, last in enumerate(lasts) if last.value}
             leased = len(lasts)
-        count = cluster.partition_counts([topic]).get(topic, 0)
+        count = cluster.partition_count(topic)
         own = [(topic, n) for n in range(count) if not partitions or n % leased in partitions]
         ends = cluster.offsets(own, "latest") if own else {}
         return sum(max(end - offsets.get(n, 0), 0) for (_, n), end in ends.items())
