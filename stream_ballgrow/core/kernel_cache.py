@@ -1,11 +1,20 @@
-"""numba's cache of compiled code, for many processes that start at once."""
+"""numba's cache of compiled code, for many processes that start at once.
+
+numba notices a change only in a kernel's own file, though it compiles in the constants and kernels
+of other files. So those are part of the key here.
+"""
 
 import fcntl
+import hashlib
 import time
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
 from typing import IO, Any
 
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -33,6 +42,9 @@ class SharedCache(FunctionCache):  # type: ignore[misc]
         finally:
             self._end_turn()
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return *super()._index_key(signature, codegen), _fingerprint(self._py_func)
+
     def _take_turn(self) -> None:
         due = time.monotonic() + PATIENCE_SECONDS
         with suppress(OSError):  # Where files cannot be locked, each compiles for itself.
@@ -48,3 +60,31 @@ class SharedCache(FunctionCache):  # type: ignore[misc]
         if self._lock:
             self._lock.close()
             self._lock = None
+
+
+@cache
+def _fingerprint(function: FunctionType) -> str:
+    """Of a kernel's code, and of every constant and kernel that it reaches."""
+    parts = [function.__defaults__, *_code_parts(function.__code__, function)]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def _code_parts(code: CodeType, function: FunctionType) -> Iterator[object]:
+    yield code.co_code, code.co_names
+    for constant in code.co_consts:
+        yield from _code_parts(constant, function) if type(constant) is CodeType else [constant]
+    package = function.__module__.partition(".")[0]
+    reached = [function.__globals__.get(name) for name in code.co_names]
+    for module in [one for one in reached if isinstance(one, ModuleType)]:
+        if module.__name__.partition(".")[0] == package:  # As in `constants.LIMIT`.
+            reached += [vars(module).get(name) for name in code.co_names]
+    for value in reached:
+        # A kernel, or an intrinsic.
+        if called := getattr(value, "py_func", None) or getattr(value, "_defn", None):
+            yield called is function or _fingerprint(called)
+        elif isinstance(value, type):
+            yield getattr(value, "_fields", value.__name__)
+        elif isinstance(value, np.ndarray):
+            yield value.tolist()
+        elif isinstance(value, int | float | str | tuple | np.generic | np.dtype):
+            yield value

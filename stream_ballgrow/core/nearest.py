@@ -1,7 +1,4 @@
-"""The nearest-centre kernels, vectorised over records.
-
-The intrinsics and their callers share a file because numba's cache notices changes by file.
-"""
+"""The nearest-centre kernels, vectorised over records."""
 
 from collections.abc import Callable
 from functools import partial

@@ -5,8 +5,7 @@
     cycle   the same time on earlier days and weeks
 
 A residual is the value less a view's expectation, over that view's spread. A key that is not steady
-has only the first view, three times. The kernels and their constants share a file because numba's
-cache notices changes by file.
+has only the first view, three times.
 """
 
 import math

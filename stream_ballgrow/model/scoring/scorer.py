@@ -13,9 +13,7 @@ from stream_ballgrow.model.scoring.rarity import Rarity
 from stream_ballgrow.model.scoring.units import Units
 
 SHARPNESS = 6
-"""The power p of the soft maximum. A plain maximum ranks worse, and a sum hides far records.
-
-It is compiled into a kernel, whose cache notices changes only in this file."""
+"""The power p of the soft maximum. A plain maximum ranks worse, and a sum hides far records."""
 
 
 @dataclass(frozen=True)

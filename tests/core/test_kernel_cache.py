@@ -1,0 +1,48 @@
+"""A cached kernel follows every source that it was compiled from, and is otherwise kept."""
+
+import os
+import subprocess
+import sys
+
+FILES = {
+    "__init__": "",
+    "limits": "NAMED = 1\nDOTTED = 10\nDEEP = 100\nUNUSED = 0\n",
+    "inner": """
+from stream_ballgrow.core.jit import kernel
+from sample.limits import DEEP
+
+@kernel
+def inner():
+    return DEEP + 1000
+""",
+    "outer": """
+from stream_ballgrow.core.jit import kernel
+from sample import limits
+from sample.inner import inner
+from sample.limits import NAMED
+
+@kernel
+def outer():
+    return NAMED + limits.DOTTED + inner()
+""",
+}
+CALL = "from sample.outer import outer; print(outer(), len(outer.stats.cache_misses))"
+
+
+def test_an_edit_in_another_file_reaches_a_cached_kernel(tmp_path):
+    def after(name, old, new):
+        """The result, and whether it was compiled."""
+        (path := tmp_path / f"sample/{name}.py").write_text(path.read_text().replace(old, new))
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        out = subprocess.check_output([sys.executable, "-B", "-c", CALL], cwd=tmp_path, env=env)
+        return tuple(map(int, out.split()))
+
+    (tmp_path / "sample").mkdir()
+    for name, text in FILES.items():
+        (tmp_path / f"sample/{name}.py").write_text(text)
+    assert after("limits", "", "") == (1111, 1)
+    assert after("limits", "UNUSED = 0", "UNUSED = 5") == (1111, 0)
+    assert after("limits", "NAMED = 1", "NAMED = 2") == (1112, 1)
+    assert after("limits", "DOTTED = 10", "DOTTED = 20") == (1122, 1)
+    assert after("limits", "DEEP = 100", "DEEP = 200") == (1222, 1)
+    assert after("inner", "1000", "2000") == (2222, 1)
