@@ -14,7 +14,7 @@ import polars as pl
 
 from stream_ballgrow import BallGrowKMeans, StreamDetector
 from stream_ballgrow.wire.migrations import VERSION
-from tests.release import snapshots, surface
+from tests.release import snapshots, stream, surface
 from tests.release.stream import FLEET_OPTIONS, FLEET_STOP, FLOODS, fleet, records, send, send_fleet
 from tests.support import golden
 from tests.support.command import ballgrow
@@ -103,6 +103,21 @@ def feedback(stack, _):
     stop(*roles.values())
 
 
+def week(stack, _):
+    """A fleet whose weekly cycles are full, stopped in mid-window with a stuck host and a mute."""
+    stack.create_source()
+    stack.configure(key="host", shards=2, window=400, window_timeout="1h", silence="1h", tick="1s")
+    send_fleet(stack, 0, stream.WEEK_STOP, stream.week)
+    roles = stack.start_all()
+    stack.wait_until_done(3600)
+    wait_until(stack, lambda status: status["accepted"] == stream.WEEK_STOP, "the records")
+    stack.run("mute", "--key", "h2", "--for", "1500w")
+    assert [one["event"] for one in stack.results("incidents") if one["key"] == "h1"][
+        -1
+    ] == "opened"
+    stop(*roles.values())
+
+
 def reconfigured(stack, _):
     """A fleet with one change in force, and a second that the other roles have yet to meet."""
     stack.create_source()
@@ -117,6 +132,9 @@ def reconfigured(stack, _):
     stack.run("reconfigure", "--add-feature", "heat", "--k", 4)
     wait_for(lambda: len(stack.events(roles["dispatcher"], "reconfigured")) == 2, "the switch")
     stop(roles["dispatcher"])
+
+
+SCENARIOS = count_windows, time_windows, warm_start, keyed, feedback, week, reconfigured
 
 
 def new(name):
@@ -138,7 +156,7 @@ def main():
         estimator = BallGrowKMeans(3, random_state=0).fit(blobs(300))
         new("estimator.pickle").write_bytes(pickle.dumps(estimator))
         shutil.copytree(ROOT / "docs/schemas", new("schemas"))
-        for scenario in (count_windows, time_windows, warm_start, keyed, feedback, reconfigured):
+        for scenario in SCENARIOS:
             with Stack(kafka.address, folder) as stack:
                 scenario(stack, state)
                 snapshots.save(stack, new(f"pipeline_{scenario.__name__}.json.gz"))

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from tests.support.fleets import eventful
+from tests.support import fleets
 from tests.support.streams import blobs
 
 START = 1_767_571_200
@@ -13,6 +13,7 @@ PER_SECOND = 25
 SPIKE_EVERY = 170
 FLEET_OPTIONS = {"k": 3, "shards": 2, "window": 500, "key": "host", "categories": "zone"}
 FLEET_STOP = 2250
+WEEK_HOSTS, WEEK_STOP = 4, 4 * 24 * 38 + 18
 FLOODS = np.vstack([blobs(20, [center]) for center in ([90, 0, 0], [0, -90, 0], [0, 0, 900])])
 
 
@@ -34,11 +35,24 @@ def records(start, stop, partition=0):
 
 def fleet(start, stop):
     """Its anomalies are the records with a heat over 70."""
-    return [record | {"zone": "north"} for record in eventful()[start:stop].to_dicts()]
+    return [record | {"zone": "north"} for record in fleets.eventful()[start:stop].to_dicts()]
 
 
-def send_fleet(stack, start, stop):
-    stack.send([json.dumps(record).encode() for record in fleet(start, stop)])
+def week(start, stop):
+    """Hourly from a Monday, with quiet weekends. h1's heat is stuck from day 35 to day 40.
+
+    h2's heat spikes on days 36 and 41, and h3's load has its noon value in the night of day 39.
+    """
+    hours, shape = np.arange(24 * 50)[:, None], (24 * 50, WEEK_HOSTS)
+    load = 100 - 60 * np.cos(2 * np.pi * hours / 24) - 20 * (hours // 24 % 7 > 4)
+    load, heat = load + fleets.noise(shape), 50 + fleets.noise(shape, 1)
+    heat[24 * 35 : 24 * 40, 1], load[24 * 39, 3] = 50.5, 160
+    heat[[24 * 36, 24 * 41], 2] += 40
+    return fleets.fleet(3600, load=load.round(2), heat=heat.round(2))[start:stop].to_dicts()
+
+
+def send_fleet(stack, start, stop, stream=fleet):
+    stack.send([json.dumps(record).encode() for record in stream(start, stop)])
 
 
 def send(stack, start, stop, partitions=1):

@@ -7,7 +7,7 @@ import pytest
 
 from stream_ballgrow.wire.migrations import VERSION
 from stream_ballgrow.wire.state import load_state
-from tests.release import snapshots
+from tests.release import snapshots, stream
 from tests.release.stream import FLEET_STOP, FLOODS, fleet, is_spike, send, send_fleet
 from tests.support.command import ballgrow
 from tests.support.golden import FORMATS
@@ -88,6 +88,26 @@ def test_a_stopped_pipeline_keeps_its_feedback_and_its_open_incident(stack, fold
         ("b", "muted", 20),
         ("c", None, 40),
     ]
+
+
+@pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
+def test_a_stopped_pipeline_keeps_its_cycles_its_mute_and_its_open_lapse(stack, folder):
+    snapshots.load(stack, folder / "pipeline_week.json.gz")
+    send_fleet(stack, stream.WEEK_STOP, 4400, stream.week)
+    roles = stack.start_all()
+    stack.wait_until_done(4400)
+    roles["worker"].kill()  # Its successor reads a log that two releases have written.
+    stack.start("worker")
+    send_fleet(stack, 4400, 4800, stream.week)
+    assert stack.wait_until_done(4800)["muted_alerts"] >= 1
+    alerts = [one for one in stack.results("alerts") if one["offset"] >= 3600]
+    (night,) = [one for one in alerts if one["offset"] == 24 * 39 * stream.WEEK_HOSTS + 3]
+    assert night["why"][0]["value"] == 160
+    assert len([one for one in alerts if one["key"] != "h3"]) <= 2
+    assert "h2" not in {one["key"] for one in alerts}
+    assert stack.results("models")[-1]["series"]["cycles"] == ["load"]
+    lapses = [one for one in stack.results("incidents") if one["kind"] != "records"]
+    assert [(one["key"], one["event"]) for one in lapses] == [("h1", "opened"), ("h1", "closed")]
 
 
 @pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
