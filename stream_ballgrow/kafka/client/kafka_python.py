@@ -4,19 +4,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
-from kafka.consumer.fetcher import Fetcher
 
 from stream_ballgrow.kafka.client.connecting import Connector, discard
 from stream_ballgrow.kafka.client.driver import Assigned, Message, Outgoing, Partition
 from stream_ballgrow.kafka.client.failures import Unavailable, within
-
-
-class Fetched(Fetcher.PartitionRecords):  # type: ignore[misc]
-    """One partition's part of a fetch."""
-
-    def _contains_abort_marker(self, batch: Any) -> bool:
-        """Compaction can leave a control batch with no marker in it, on which the client fails."""
-        return bool(batch.records_count and super()._contains_abort_marker(batch))
+from stream_ballgrow.kafka.client.fetched import Fetched
 
 
 class KafkaPython:
@@ -26,6 +18,7 @@ class KafkaPython:
     def consumer(self, bare: bool) -> "Consumer":
         if not bare:
             return Consumer(self._connector.consumer(), Fetched)
+        # Imported here, as it loads numba, which other readers do not need.
         from stream_ballgrow.kafka.client.unpacking import Compiled
 
         return Consumer(self._connector.consumer(), Compiled)

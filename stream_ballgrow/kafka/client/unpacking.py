@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from stream_ballgrow.core.arrays import Ints
 from stream_ballgrow.core.jit import kernel
-from stream_ballgrow.kafka.client.kafka_python import Fetched
+from stream_ballgrow.kafka.client.fetched import Fetched
 
 SMALLEST_RECORD = 7
 
