@@ -58,6 +58,7 @@ def listening(address: str | None, routes: Routes) -> Iterator[str | None]:
     class Server(socketserver.ThreadingTCPServer):
         address_family = family
         allow_reuse_address = daemon_threads = True
+        request_queue_size = socket.SOMAXCONN  # The default of 5 drops most of a burst.
 
     try:
         server = Server(where, Handler)

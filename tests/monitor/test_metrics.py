@@ -1,4 +1,8 @@
 import re
+import socketserver
+import threading
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
 import pytest
 
@@ -51,3 +55,17 @@ def test_a_bare_port_is_loopback_and_read_only():
         assert get(port, "/healthz")[0] == 503
         with pytest.raises(InputError, match="in use"), listening(port, {}):
             pass
+
+
+def test_a_burst_of_scrapes_waits_for_a_busy_server(monkeypatch):
+    all_sent, accept = threading.Event(), socketserver.TCPServer.get_request
+    monkeypatch.setattr(
+        socketserver.TCPServer, "get_request", lambda server: all_sent.wait() and accept(server)
+    )
+    with listening("0", Metrics("worker").routes()) as url, ExitStack() as stack:
+        stack.callback(all_sent.set)
+        scrapes = [HTTPConnection(url.removeprefix("http://"), timeout=20) for _ in range(200)]
+        for scrape in scrapes:
+            stack.enter_context(closing(scrape)).request("GET", "/metrics")
+        all_sent.set()
+        assert [scrape.getresponse().status for scrape in scrapes] == [200] * 200
