@@ -18,6 +18,7 @@ from stream_ballgrow.local.folder import REPORT, TOTALS, Folder, choose_folder
 from stream_ballgrow.local.hub import Emitted, Hub, Scores
 from stream_ballgrow.local.job import Event, Job
 from stream_ballgrow.local.options import Output
+from stream_ballgrow.local.pieces import pieces
 from stream_ballgrow.local.pool import Pool
 from stream_ballgrow.local.rates import RateTrials
 from stream_ballgrow.monitor.board import Board
@@ -134,7 +135,12 @@ class LocalRun:
             self._metrics.health.report(ready=True, doing="working", active=True)
             if parsed:
                 self._metrics.spent("parse", time.perf_counter() - started)
-            yield parsed
+            for piece in pieces(parsed, self.settings) if parsed else [None]:
+                yield piece
+                # The reader looks only between blocks of bytes. A format may seek past it, and
+                # one block may hold thousands of windows.
+                if self._stop.is_set():
+                    return
             started = time.perf_counter()
 
     def _view(self) -> Body:

@@ -143,6 +143,31 @@ def test_ctrl_c_closes_the_open_window(tmp_path, piped):
     assert (totals(tmp_path / "out")["read"], totals(tmp_path / "out")["complete"]) == (1500, False)
 
 
+@pytest.mark.parametrize(
+    ("form", "window"),
+    [("npy", 100), ("parquet", 100), ("ipc", 100), ("avro", 100), ("csv", 100), ("csv", "100s")],
+)
+def test_a_signal_leaves_the_rest_of_a_file_unread(tmp_path, form, window):
+    frame = pl.DataFrame(blobs(100_000).round(1)).with_columns(time=pl.int_range(100_000) + 2**30)
+    with (path := tmp_path / "in").open("wb") as file:
+        np.save(file, frame.to_numpy()) if form == "npy" else getattr(frame, f"write_{form}")(file)
+    models = tmp_path / "o/models.jsonl"
+    with subprocess.Popen(command("run", path, "--window", window, "--out", models.parent)) as run:
+        wait_for(lambda: models.exists() and models.stat().st_size, "the first model")
+        run.send_signal(signal.SIGTERM if form == "parquet" else signal.SIGINT)
+    found = totals(models.parent)
+    assert (run.returncode, found["complete"]) == (0, False)
+    assert found["read"] < 20_000
+    assert sum(model["records"] for model in results(models.parent, "models")) == found["read"]
+
+
+def test_small_windows_count_each_reject_and_missing_value_once(tmp_path):
+    rows = ["1" if i % 200 == 199 else f"{i % 7},{i % 5 or ''},{i % 3}" for i in range(1000)]
+    ballgrow("run", "-", "--window", 20, "--out", tmp_path, input="\n".join(["a,b,c", *rows]))
+    assert offsets(results(tmp_path, "rejects")) == [199, 399, 599, 799, 999]
+    assert (totals(tmp_path)["accepted"], totals(tmp_path)["missing_values"]) == (995, 200)
+
+
 def test_a_quiet_pipe_closes_its_window(tmp_path, piped):
     process = piped("--window-timeout", "300ms")
     wait_for(lambda: len(results(tmp_path / "out", "models")) == 2, "the second model")
