@@ -19,7 +19,7 @@ from stream_ballgrow.records.formats.objects import table_of
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.settings import Columns, Settings
 from stream_ballgrow.wire.codec import encode
-from stream_ballgrow.wire.state import check_columns, learned_columns, load_state
+from stream_ballgrow.wire.state import check_columns, learned_columns, load_state, save_state
 
 
 @dataclass
@@ -102,7 +102,10 @@ class StreamDetector:
         """Write the keys' past and what finished windows have taught, for use as `warm_start`."""
         if not (self._roles and self._roles.hub.coordinator.state.model):
             raise InputError("There is no model to save yet. Feed a whole window, or call flush().")
-        Path(path).write_bytes(encode(self._roles.saved()))
+        if (file := Path(path)).exists() and not file.is_file():  # A pipe cannot be replaced.
+            file.write_bytes(encode(self._roles.saved()))
+        else:
+            save_state(file.resolve(), self._roles.saved())
 
     def _start(self, schema: Schema) -> tuple[Schema, Inline]:
         if self._saved:

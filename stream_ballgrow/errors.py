@@ -1,6 +1,7 @@
 """Errors whose message is meant for the user."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,15 @@ class BallgrowError(Exception):
 
 class InputError(BallgrowError, ValueError):
     """An option, an input or stored state cannot be used. The command exits with status 2."""
+
+
+@contextmanager
+def writing_to(path: object) -> Iterator[None]:
+    """Puts the path in an OSError, as that of a full disk names none."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

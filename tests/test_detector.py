@@ -1,3 +1,5 @@
+import resource
+
 import numpy as np
 import polars as pl
 import pytest
@@ -71,3 +73,23 @@ def test_a_bad_record_is_rejected_and_text_travels():
 def test_misuse_is_named(use, message):
     with pytest.raises(InputError, match=message):
         use()
+
+
+def test_a_failed_save_leaves_the_earlier_file(tmp_path):
+    detector = StreamDetector(window=500)
+    detector.update(blobs(500))
+    (file := tmp_path / "state").write_text("earlier")
+    file.chmod(0o600)
+    (link := tmp_path / "link").symlink_to(file)
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        with pytest.raises(OSError, match="too large") as caught:
+            detector.save(link)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (caught.value.filename, file.read_bytes()) == (str(file), b"earlier")
+    assert sorted(tmp_path.iterdir()) == [link, file]
+    detector.save(link)
+    assert file.read_bytes() != b"earlier"
+    assert file.stat().st_mode & 0o777 == 0o600

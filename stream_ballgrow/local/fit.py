@@ -28,6 +28,7 @@ from stream_ballgrow.results.models import describe_clusters
 from stream_ballgrow.results.origin import Origin
 from stream_ballgrow.results.publish import VERSION, Body, publish, publish_rejects
 from stream_ballgrow.settings import Columns, FitSettings, TextOptions, usable_cores
+from stream_ballgrow.wire.state import STATE_FILE
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ def fit_files(
             if output.scores:
                 folder.write(_distances(loaded, fit))
             _save_report(folder, board, fit, ", ".join(Path(name).name for name in inputs))
+        (path / STATE_FILE).unlink(missing_ok=True)  # An earlier run's, which is now replaced.
         written.append((board, totals, path))
 
     link.exchange(counts, finish)

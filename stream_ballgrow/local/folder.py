@@ -3,16 +3,16 @@
 import itertools
 from codecs import BOM_UTF8
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
 import orjson
 
-from stream_ballgrow.errors import InputError
+from stream_ballgrow.errors import InputError, writing_to
 from stream_ballgrow.local.hub import Emitted, Scores
 from stream_ballgrow.results.publish import KINDS, Body
-from stream_ballgrow.wire.state import STATE_FILE
+from stream_ballgrow.wire.state import STATE_FILE, draft_of, write_whole
 
 TOTALS, SCORES, REPORT = "totals.json", "scores.csv", "report.html"
 _OURS = (*(f"{kind}.jsonl" for kind in KINDS), TOTALS, SCORES, REPORT, STATE_FILE)
@@ -36,7 +36,10 @@ def choose_folder(out: Path | None, overwrite: bool, stem: str, inputs: list[str
 
 
 class Folder:
-    """Writes whole lines and flushes them, so the files are valid at every moment."""
+    """Writes whole lines and flushes them, so the files are valid at every moment.
+
+    An earlier run's files go at once, but for its state: that may be this run's warm start.
+    """
 
     def __init__(self, path: Path, scores: bool) -> None:
         self.path, self._stack = path, ExitStack()
@@ -44,7 +47,9 @@ class Folder:
         try:
             path.mkdir(parents=True, exist_ok=True)
             for name in _OURS:
-                (path / name).unlink(missing_ok=True)
+                draft_of(path / name).unlink(missing_ok=True)
+                if name != STATE_FILE:
+                    (path / name).unlink(missing_ok=True)
             self._files = {
                 key: self._stack.enter_context((path / name).open("wb"))
                 for key, name in names.items()
@@ -64,21 +69,21 @@ class Folder:
             )
 
     def save(self, name: str, data: bytes) -> None:
-        """Appears whole or not at all."""
-        draft = self.path / f".{name}.part"
-        draft.write_bytes(data)
-        draft.replace(self.path / name)
+        write_whole(self.path / name, data)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
+    def __exit__(self, failure: object, *_: object) -> None:
+        # Closing tries a failed write again, and would hide the error that names the file.
+        with suppress(OSError) if failure else writing_to(self.path):
+            self._stack.close()
 
     def _append(self, key: str, data: bytes) -> None:
         if file := self._files.get(key):
-            file.write(data)
-            file.flush()
+            with writing_to(file.name):
+                file.write(data)
+                file.flush()
 
 
 def read_results(folder: Path, kind: str) -> Iterator[Body]:

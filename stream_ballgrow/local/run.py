@@ -41,8 +41,13 @@ from stream_ballgrow.records.sentinels import Sentinel, Thinned, find_sentinels
 from stream_ballgrow.results.publish import VERSION, Body, Published
 from stream_ballgrow.series.likely_key import KEY_SAMPLE, LikelyKey, likely_key
 from stream_ballgrow.settings import Columns, Settings, TextOptions
-from stream_ballgrow.wire.codec import encode
-from stream_ballgrow.wire.state import STATE_FILE, check_columns, learned_columns, load_state
+from stream_ballgrow.wire.state import (
+    STATE_FILE,
+    check_columns,
+    learned_columns,
+    load_state,
+    save_state,
+)
 
 
 def waiting_routes() -> Routes:
@@ -200,10 +205,10 @@ class LocalRun:
             and not self._hub.dispatcher.state.unsealed
         ):
             totals["backtest"] = self._backtest.result()
+        if state.model:  # Before the totals, which say that the run is complete.
+            save_state(self.path / STATE_FILE, self._hub.saved())
         self._folder.save(TOTALS, orjson.dumps(totals, option=orjson.OPT_INDENT_2) + b"\n")
         self._over = True
         self.board.published.clear()  # A report is the same whenever it is made.
         self._folder.save(REPORT, render_page(self._view()))
-        if state.model:
-            self._folder.save(STATE_FILE, encode(self._hub.saved()))
         return totals

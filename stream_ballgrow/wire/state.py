@@ -1,9 +1,11 @@
 """The saved state of a run, from which another run or a Kafka pipeline can start warm."""
 
+import os
+import shutil
 from pathlib import Path
 from tempfile import TemporaryFile
 
-from stream_ballgrow.errors import InputError
+from stream_ballgrow.errors import InputError, writing_to
 from stream_ballgrow.records.choose import LearnedColumns
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.roles.state import CoordinatorState, Saved
@@ -46,10 +48,28 @@ def prepare_folder(out: Path, overwrite: bool) -> Path:
 
 
 def save_state(file: Path, saved: Saved) -> None:
-    """Whole or not at all."""
-    draft = file.with_name(f".{file.name}.part")
-    draft.write_bytes(encode(saved))
-    draft.replace(file)
+    write_whole(file, encode(saved))
+
+
+def write_whole(file: Path, data: bytes) -> None:
+    """An earlier file stays until the new one is whole and on the disk."""
+    draft = draft_of(file)
+    with writing_to(file):
+        try:
+            with draft.open("wb") as out:
+                if file.exists():
+                    shutil.copymode(file, draft)
+                out.write(data)
+                out.flush()
+                os.fsync(out.fileno())
+            draft.replace(file)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def draft_of(file: Path) -> Path:
+    """Always the same, so that the next write clears away what a killed one left."""
+    return file.with_name(f".{file.name}.part")
 
 
 def learned_columns(state: CoordinatorState | None) -> LearnedColumns | None:

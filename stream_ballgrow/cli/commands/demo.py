@@ -2,7 +2,6 @@
 
 import os
 import shlex
-import shutil
 import tempfile
 import threading
 import time
@@ -32,6 +31,7 @@ def demo(settings: Settings, output: Output, running: Running) -> None:
     from stream_ballgrow.cli.running import local_run
     from stream_ballgrow.local.flows import STORY, generate_flows
     from stream_ballgrow.local.folder import choose_folder
+    from stream_ballgrow.wire.state import write_whole
 
     folder = choose_folder(output.out, output.overwrite, "ballgrow-demo", [])
     note(f"{STORY}\n")
@@ -50,11 +50,11 @@ def demo(settings: Settings, output: Output, running: Running) -> None:
             os.mkfifo(path)
             threading.Thread(target=_trickle, args=(text, path), daemon=True).start()
         else:
-            path.write_bytes(text)
+            write_whole(path, text)
         with local_run([str(path)], reading, output, running, say_once) as (job, stop):
             _report(folder, planted, job()["read"])
             if not (folder / FLOWS).exists():
-                (folder / FLOWS).write_bytes(text)
+                write_whole(folder / FLOWS, text)
             if not stop.is_set():
                 _fleet(folder, settings.seed, output, running, say_once)
             if running.listen and not stop.is_set():
@@ -68,6 +68,7 @@ def _fleet(
     """The options describe the flows. Only the seed and the workers hold for the fleet too."""
     from stream_ballgrow.cli.running import local_run
     from stream_ballgrow.local.fleet import STORY, generate_fleet
+    from stream_ballgrow.wire.state import write_whole
 
     note(f"\n{STORY}\n")
     records, planted = generate_fleet(seed)
@@ -75,12 +76,12 @@ def _fleet(
     reading = Settings(k=5, window=FLEET_WINDOW, seed=seed), columns, TextOptions()
     output = output.model_copy(update={"out": folder})
     with tempfile.TemporaryDirectory() as scratch:
-        records.write_csv(path := Path(scratch, FLEET))
+        write_whole(path := Path(scratch, FLEET), text := records.write_csv().encode())
         running = running.model_copy(update={"listen": None, "warm_start": None})
         with local_run([str(path)], reading, output, running, say_once) as (job, _):
             read = job()["read"]
         if not (parent / FLEET).exists():
-            shutil.copy(path, parent)
+            write_whole(parent / FLEET, text)
     _report(folder, planted, read)
 
 

@@ -12,7 +12,7 @@ from typing import IO, Protocol
 import polars as pl
 
 from stream_ballgrow.core.arrays import Floats
-from stream_ballgrow.errors import InputError
+from stream_ballgrow.errors import InputError, writing_to
 from stream_ballgrow.records.formats.streams import Interrupted, peek, read_blocks
 from stream_ballgrow.records.formats.text import line_chunks, plain_text
 from stream_ballgrow.records.limits import (
@@ -183,6 +183,7 @@ class InputStream:
                 return file
             file.close()
         spool = tempfile.TemporaryFile()  # noqa: SIM115
-        spool.writelines(self._blocks)
-        spool.seek(0)
+        with writing_to(tempfile.gettempdir()):
+            spool.writelines(self._blocks)
+            spool.seek(0)
         return spool

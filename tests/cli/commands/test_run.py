@@ -3,6 +3,7 @@ import itertools
 import json
 import os
 import re
+import resource
 import signal
 import subprocess
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from stream_ballgrow import StreamDetector
 from tests.support.command import ballgrow, command, results, totals, write_csv
 from tests.support.needs import wait_for
 from tests.support.streams import blobs, detect, distances, offsets
@@ -124,6 +126,39 @@ def test_an_earlier_run_is_replaced_only_on_request(tmp_path, values):
     assert contents(tmp_path / "o") == before
     ballgrow(*arguments, "--overwrite")
     assert contents(tmp_path / "o").keys() == before.keys() - {"scores.csv"}
+
+
+@pytest.mark.parametrize(
+    ("name", "room", "failing"),
+    [("run", 100, ".jsonl"), ("run", 30_000, "state.ballgrow"), ("fit", 30_000, "report.html")],
+)
+def test_a_full_disk_is_named_and_leaves_the_earlier_state(tmp_path, values, name, room, failing):
+    out = tmp_path / "o"
+    arguments = write_csv(tmp_path / "in.csv", values), "--out", out, "--overwrite", "--outliers", 1
+    again = name, *arguments, *(["--warm-start", out] if name == "run" else [])
+    ballgrow("run", *arguments)
+    state = contents(out)["state.ballgrow"]
+    ballgrow(*again)  # So that no kernel is left to be cached.
+    assert ("state.ballgrow" in contents(out)) == (name == "run")
+    (out / "state.ballgrow").write_bytes(state)
+    done = ballgrow(
+        *again, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    )
+    assert re.search(f"Error: .*{out}/\\w*{failing}", done.stderr)
+    assert contents(out)["state.ballgrow"] == state
+    assert not list(out.glob(".*"))
+
+
+def test_a_killed_run_leaves_the_earlier_state(tmp_path, piped):
+    (out := tmp_path / "out").mkdir()
+    detector = StreamDetector(window=1000)
+    detector.update(pl.DataFrame(blobs(1000), list("abc")))
+    detector.save(out / "state.ballgrow")
+    state = contents(out)["state.ballgrow"]
+    (out / ".state.ballgrow.part").write_text("left by a kill during a write")
+    piped("--warm-start", out, "--overwrite").kill()
+    assert contents(out)["state.ballgrow"] == state
+    assert not list(out.glob(".*"))
 
 
 def test_a_cut_gzip_file_keeps_what_came_before(tmp_path, values):
