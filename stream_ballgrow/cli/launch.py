@@ -7,6 +7,7 @@ from typing import Any
 import typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
+from stream_ballgrow.cli.terminal import outlive_readers
 from stream_ballgrow.core.process import tune_process
 from stream_ballgrow.errors import BallgrowError, InputError
 from stream_ballgrow.oneshot.ranks import launched_rank
@@ -42,6 +43,7 @@ def typer_app(*commands: Callable[..., None]) -> typer.Typer:
 
 
 def launch(app: typer.Typer) -> None:
+    outlive_readers()
     tune_process()
     try:
         app()

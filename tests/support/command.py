@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +18,15 @@ def ballgrow(*arguments, status=0, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def status_unread(closing, *arguments, **options):
+    """The status when nobody reads standard output. `closing` is the shell's, such as `>&-`."""
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "wb") as pipe:
+        line = ["sh", "-c", f'exec "$@" {closing}', "sh", *command(*arguments)]
+        return subprocess.run(line, stdout=pipe, timeout=120, **options).returncode
 
 
 def results(folder, kind):

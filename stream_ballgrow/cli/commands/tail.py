@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from stream_ballgrow.cli.terminal import stop_requests
+from stream_ballgrow.cli.terminal import stop_requests, unread
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.kafka.client.options import Connection
 from stream_ballgrow.wording import printable
@@ -28,6 +28,9 @@ def tail(
     from stream_ballgrow.kafka.client.reading import Reader, newest
     from stream_ballgrow.kafka.state.topics import Topics
 
+    def is_over() -> bool:
+        return stop.is_set() or sys.stdout.fileno() in unread
+
     with (
         stop_requests() as stop,
         closing(Cluster(connection)) as cluster,
@@ -45,11 +48,11 @@ def tail(
         for partition in partitions:
             span = partition, firsts[partition], ends[partition]
             for message in reader.read(*span) if from_start else newest(reader, *span, last):
-                if stop.is_set():
+                if is_over():
                     return
                 _show(message.value)
         reader.assign(ends)
-        while follow and not stop.is_set():
+        while follow and not is_over():
             sys.stdout.flush()
             for messages in reader.poll(0.2).values():
                 for message in messages:
