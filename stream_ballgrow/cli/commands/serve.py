@@ -37,7 +37,9 @@ def serve(
     from stream_ballgrow.monitor.view import page_routes
 
     start_logging("serve", logs.log_level, connection)
-    request = Request(settings, columns, topic.source, creation, running.warm_start, scoring.scores)
+    request = Request(
+        settings, columns, topic.source, creation, running.warm_start, scoring.scores, alone=True
+    )
     open_schemas(schemas)
     supervisor = Supervisor(
         as_environment(topic, connection, settings, columns, schemas, scoring, creation, logs),

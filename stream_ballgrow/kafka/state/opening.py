@@ -41,6 +41,8 @@ class Request:
     """Given by a process that may create the pipeline."""
     warm_start: Path | None = None
     scores: bool = False
+    alone: bool = False
+    """It runs every role, so it does not wait for another process to create the pipeline."""
 
 
 @contextmanager
@@ -105,7 +107,7 @@ def _draft(
 ) -> tuple[Manifest, Saved | None]:
     source, settings = request.source, request.settings
     if source is None:
-        raise InputError(
+        raise (InputError if request.alone else NotYet)(
             f"There is no pipeline {topics.name!r} yet. Give --source TOPIC to create it."
         )
     if source in topics.all:
