@@ -1,5 +1,6 @@
 """Turns functions into a command, and errors into one line and an exit status."""
 
+import re
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,13 @@ from stream_ballgrow.wording import printable
 
 
 class Command(TyperCommand):
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        if self.rich_markup_mode == "rich":
+            described: list[Any] = [self, *self.params]
+            for one in described:
+                one.help = one.help and _literal(one.help)
+        super().format_help(ctx, formatter)
+
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_types(super().get_params(ctx))
 
@@ -22,6 +30,13 @@ class Command(TyperCommand):
 class Group(TyperGroup):
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_types(super().get_params(ctx))
+
+
+def _literal(text: str) -> str:
+    """Rich takes `[a]` for a style and `:up:` for an emoji. An empty tag breaks up the latter."""
+    from rich.markup import escape
+
+    return re.sub(r":(?=\S)", ":[none][/none]", escape(text))
 
 
 def _without_types(parameters: list[Any]) -> list[Any]:

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 from stream_ballgrow.coordinator.command import coordinator
 from stream_ballgrow.workers.commands import dispatcher, worker
 from typer.testing import CliRunner
@@ -72,6 +73,14 @@ def test_options_come_in_small_panels_of_one_order(name):
     assert shared == [title for title in PANELS if title in found] != []
     assert max(map(len, found.values())) <= 12
     assert "--help" in found["Options"]
+
+
+@pytest.mark.parametrize("name", [*NAMES, dispatcher, worker, coordinator])
+def test_help_is_shown_as_it_was_written(name):
+    app = launch.typer_app(main.command_function(name) if name in NAMES else name)
+    shown = CliRunner().invoke(app, ["--help"], env={"NO_COLOR": "1", "COLUMNS": "200"}).output
+    written = " ".join(one.help or "" for one in typer.main.get_command(app).params)
+    assert [word for word in written.split() if word not in shown] == []
 
 
 def test_a_misspelt_command_gets_the_right_name():
