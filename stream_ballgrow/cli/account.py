@@ -76,7 +76,7 @@ def print_account(
     print("\n".join(printable(line.replace("\n", "\\n")) for line in lines))
 
 
-def print_fit_account(board: Board, totals: Body, path: Path) -> None:
+def print_fit_account(board: Board, totals: Body, path: Path, hints: list[str]) -> None:
     assert board.model is not None
     lines = [
         "",
@@ -100,6 +100,7 @@ def print_fit_account(board: Board, totals: Body, path: Path) -> None:
     if result := totals.get("backtest"):
         precision, recall = (_figure(result[f"outlier_{key}"]) for key in ("precision", "recall"))
         lines += ["", f"Outliers: precision {precision}, recall {recall}"]
+    lines += ["", *(f"Hint: {hint}" for hint in hints)] * bool(hints)
     print(printable("\n".join([*lines, "", f"Results are in {path}."])))
 
 

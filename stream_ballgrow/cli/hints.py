@@ -6,7 +6,7 @@ from typing import Any
 
 from stream_ballgrow.records.sentinels import Sentinel
 from stream_ballgrow.series.likely_key import LikelyKey
-from stream_ballgrow.settings import FIRST_AUTO_WINDOW, Settings
+from stream_ballgrow.settings import FIRST_AUTO_WINDOW, ClusterSettings, Settings
 from stream_ballgrow.wording import counted, listing
 
 FEW_WINDOWS = 5
@@ -48,4 +48,15 @@ def window_hints(settings: Settings, totals: dict[str, Any]) -> list[str]:
     return [
         f"The input made only {counted(totals['windows'], 'window')}, so there was little past to "
         "compare with. --window auto starts with small windows, for earlier alerts and for drift."
+    ]
+
+
+def budget_hints(settings: ClusterSettings, totals: dict[str, Any]) -> list[str]:
+    """A fit counts as one window."""
+    records = totals["accepted"] // max(totals["windows"], 1)
+    if totals["outliers"] or not settings.outliers or settings.budget(records):
+        return []
+    return [
+        f"There are no outliers, as --outliers {settings.outliers:g} of "
+        f"{counted(records, 'record')} rounds to 0. Give a count, such as --outliers 1."
     ]

@@ -61,7 +61,7 @@ def _run_aloud(
     from rich.live import Live
 
     from stream_ballgrow.cli.account import print_account, print_columns
-    from stream_ballgrow.cli.hints import key_hints, sentinel_hints, window_hints
+    from stream_ballgrow.cli.hints import budget_hints, key_hints, sentinel_hints, window_hints
     from stream_ballgrow.records.mixed import mixed_types_hint
 
     def progress() -> str:
@@ -82,6 +82,6 @@ def _run_aloud(
     with live if sys.stderr.isatty() else nullcontext():
         totals = local.run(pool, events, on_new_field)
     hints = sentinel_hints(local.sentinels()) + key_hints(local.likely_key())
-    hints += window_hints(local.settings, totals)
+    hints += window_hints(local.settings, totals) + budget_hints(local.settings, totals)
     print_account(local.board, totals, local.path, time.monotonic() - started, hints)
     return totals

@@ -129,6 +129,9 @@ def _draft(
         log.info("going on from where the export ends", extra={"offsets": offsets})
     elif bookmark:
         log.warning("the export is of another topic, so this one is read from its start")
+    if (size := settings.window_records()) and settings.outliers and not settings.budget(size):
+        advice = "Give --outliers as a count, or a larger --window."
+        log.warning("a window's outlier budget rounds to 0", extra={"advice": advice})
     manifest = Manifest(
         source,
         settings.model_dump_json(),
