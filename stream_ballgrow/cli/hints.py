@@ -4,8 +4,14 @@ import shlex
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
+import polars as pl
+
+from stream_ballgrow.records.batch import NO_TIME, Batch
+from stream_ballgrow.records.keys import key_texts
 from stream_ballgrow.records.sentinels import Sentinel
 from stream_ballgrow.series.likely_key import LikelyKey
+from stream_ballgrow.series.timing import OPENINGS, STEADY_SHARE
 from stream_ballgrow.settings import FIRST_AUTO_WINDOW, ClusterSettings, Settings
 from stream_ballgrow.wording import counted, listing
 
@@ -31,6 +37,26 @@ def key_hints(key: LikelyKey | None) -> list[str]:
     return [
         f"Each of {key.count:,} values of {' and '.join(key.columns)} {sign}. To judge each "
         f"against its own past, pass --key {shlex.quote(','.join(key.columns))}."
+    ]
+
+
+def time_hints(first: Batch) -> list[str]:
+    """If the times of the first records, key by key, stand still or run backwards."""
+    frame = pl.DataFrame({"key": key_texts(first), "time": first.times / 1e9})
+    timed = frame.filter(first.times != NO_TIME)
+    gaps = timed.select(pl.col("time").diff().over("key")).to_series().drop_nulls().to_numpy()
+    if len(gaps) < OPENINGS[0]:
+        return []
+    if not gaps.any():
+        fault, cure = "stand still", "Name another column with --time, or pass --series yes."
+    elif np.mean(gaps[gaps != 0] < 0) > STEADY_SHARE:
+        fault, cure = "run backwards", "Sort the input by time, oldest first."
+    else:
+        return []
+    whose = "Each key's times" if first.key else "The times"
+    return [
+        f"{whose} {fault} in the first {len(first):,} records, and such records are not judged "
+        f"as series. {cure}"
     ]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stream_ballgrow.cli.hints import key_hints, sentinel_hints
+from stream_ballgrow.cli.hints import key_hints, sentinel_hints, time_hints
 from stream_ballgrow.records.batch import places_from
 from stream_ballgrow.records.choose import IGNORED, choose_schema
 from stream_ballgrow.records.extract import extract
@@ -57,6 +57,7 @@ def describe(
         notes.append(f"{column.name:<{width}}  {role:<32} {about}")
     hints = sentinel_hints(find_sentinels(parsed.batch.values, schema.features))
     hints += filter(None, [mixed_types_hint(sample, schema)])
+    hints += time_hints(parsed.batch)
     if hints := hints + key_hints(likely_key(parsed.batch, schema)):
         notes += ["", *hints]
     yield from (printable(f"# {line}".replace("\n", "\\n")).rstrip() for line in notes)

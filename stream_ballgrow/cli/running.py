@@ -61,8 +61,15 @@ def _run_aloud(
     from rich.live import Live
 
     from stream_ballgrow.cli.account import print_account, print_columns
-    from stream_ballgrow.cli.hints import budget_hints, key_hints, sentinel_hints, window_hints
+    from stream_ballgrow.cli.hints import (
+        budget_hints,
+        key_hints,
+        sentinel_hints,
+        time_hints,
+        window_hints,
+    )
     from stream_ballgrow.records.mixed import mixed_types_hint
+    from stream_ballgrow.series.likely_key import likely_key
 
     def progress() -> str:
         totals = local.board.totals()
@@ -81,7 +88,11 @@ def _run_aloud(
     live = Live(console=Console(stderr=True), get_renderable=progress, transient=True)
     with live if sys.stderr.isatty() else nullcontext():
         totals = local.run(pool, events, on_new_field)
-    hints = sentinel_hints(local.sentinels()) + key_hints(local.likely_key())
+    first, model = local.first_records(), local.board.model
+    if local.settings.series == "auto" and not (model and model["series"]):
+        for hint in time_hints(first):
+            note(f"Warning: {hint}")
+    hints = sentinel_hints(local.sentinels()) + key_hints(likely_key(first, local.inputs.schema))
     hints += window_hints(local.settings, totals) + budget_hints(local.settings, totals)
     print_account(local.board, totals, local.path, time.monotonic() - started, hints)
     return totals

@@ -39,7 +39,7 @@ from stream_ballgrow.records.inputs import Inputs
 from stream_ballgrow.records.limits import MAX_NEW_FIELDS
 from stream_ballgrow.records.sentinels import Sentinel, Thinned, find_sentinels
 from stream_ballgrow.results.publish import VERSION, Body, Published
-from stream_ballgrow.series.likely_key import KEY_SAMPLE, LikelyKey, likely_key
+from stream_ballgrow.series.likely_key import KEY_SAMPLE
 from stream_ballgrow.settings import Columns, Settings, TextOptions
 from stream_ballgrow.wire.state import (
     STATE_FILE,
@@ -106,8 +106,8 @@ class LocalRun:
     def sentinels(self) -> list[Sentinel]:
         return find_sentinels(self._sample.values, self.inputs.schema.features)
 
-    def likely_key(self) -> LikelyKey | None:
-        return likely_key(Batch.join(self._first), self.inputs.schema)
+    def first_records(self) -> Batch:
+        return Batch.join(self._first)
 
     def run(
         self, pool: Pool, events: SimpleQueue[Event], on_new_field: Callable[[str], None]

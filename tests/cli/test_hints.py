@@ -1,3 +1,5 @@
+import numpy as np
+import polars as pl
 import pytest
 
 from tests.support.command import ballgrow, write_csv
@@ -25,3 +27,26 @@ def test_a_new_pipeline_logs_a_budget_that_rounds_to_0(stack):
     dispatcher = stack.start("dispatcher", "--window", 10)
     wait_for(lambda: stack.events(dispatcher, "working"), "the dispatcher")
     assert stack.events(dispatcher, "a window's outlier budget rounds to 0")
+
+
+STEPS = np.arange(300)
+
+
+@pytest.mark.parametrize(
+    ("steps", "options", "warning"),
+    [
+        (-STEPS, [], "The times run backwards"),
+        (0 * STEPS, [], "The times stand still"),
+        (-(STEPS // 3), ["--key", "host"], "Each key's times run backwards"),
+        (STEPS % 3, ["--key", "host"], "Each key's times stand still"),
+        (STEPS, [], None),
+        (STEPS - 2 * (STEPS % 3), ["--key", "host"], None),
+    ],
+)
+def test_times_that_turn_series_off_get_a_warning(tmp_path, steps, options, warning):
+    times = (np.datetime64("2024-03-01T00:00:00") + 60 * steps).astype(str)
+    columns = {"time": times, "host": ["a", "b", "c"] * 100, "load": np.sin(STEPS / 30)}
+    pl.DataFrame(columns).write_csv(path := tmp_path / "in.csv")
+    run = ballgrow("run", path, *options, cwd=tmp_path)
+    for said in (run.stderr, ballgrow("inspect", path, *options).stdout):
+        assert warning in said if warning else "not judged as series" not in said
