@@ -18,7 +18,7 @@ from benchmarks.measure import best_times, run_process
 from benchmarks.tables import print_table
 from stream_ballgrow.local.hub import Hub
 from stream_ballgrow.local.workers import Assignment, WorkerGroup
-from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.records.batch import Batch, places_from
 from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.settings import Settings
 from tests.support.streams import blobs
@@ -138,7 +138,9 @@ def _role_costs(values, settings):
         return out
 
     for start in range(0, len(values), 100_000):
-        parsed = Parsed(Batch.of(values[start : start + 100_000], start), [], 0, ())
+        parsed = Parsed(
+            Batch.of(values[start : start + 100_000], start), [], 0, (), places_from(0, 0, 0)
+        )
         messages = timed("dispatcher", hub.feed, parsed)
         while messages:
             replies = timed("workers", list, chain.from_iterable(workers.receive(messages)))

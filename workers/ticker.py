@@ -4,22 +4,21 @@ import math
 import time
 from collections import deque
 from collections.abc import Sequence
-from statistics import median_low
 
 import numpy as np
 
-from stream_ballgrow.core.arrays import Ints
 from stream_ballgrow.kafka.shift import Polled, Shift
 from stream_ballgrow.kafka.state.control import Control
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.feedback import Feedback, Item
 from stream_ballgrow.roles.checkpoints import LaneCheckpoint
+from stream_ballgrow.roles.lanes import stream_time
 from stream_ballgrow.roles.messages import Tick
 from stream_ballgrow.settings import parse_duration
 
-MARKS, VOTES = 256, 31
-"""A mark is the median time of so many records, which a few wrong clocks cannot move."""
+MARKS = 256
+"""A mark is the stream time at a tick."""
 
 
 class Ticker:
@@ -34,20 +33,16 @@ class Ticker:
         self._slot: int | None = None
         self._accepted: int | None = None
         self._since = self._heard = time.monotonic()
-        self._times, self._marks = deque[int](maxlen=VOTES), deque[int](maxlen=MARKS)
+        self._marks = deque[int](maxlen=MARKS)
 
     def listen(self, polled: Polled) -> None:
         """Takes the control topic's messages out of `polled`."""
         for message in polled.pop(self._control.partition, ()):
             self._control.add(message)
 
-    def hear(self, times: Ints, level: bool) -> None:
-        """Not `level` means that other records may be far behind, and their keys not silent."""
-        if level:
-            self._times.extend(times[-VOTES:].tolist())
-        else:
-            self._times.clear()
-            self._marks.clear()
+    def put_off(self) -> None:
+        """While the dispatcher waits for the workers, an open window is no news."""
+        self._slot = None
 
     def tick(self, lanes: Sequence[LaneCheckpoint], schema: Schema) -> Tick | None:
         now, slot = time.monotonic(), min(lane.state.slot for lane in lanes)
@@ -61,8 +56,8 @@ class Ticker:
         seconds = (now - self._heard) * (accepted != self._accepted)
         self._heard += seconds
         self._sent, self._accepted, self._since = items, accepted, now
-        if seconds and self._series and len(self._times) == VOTES and NO_TIME not in self._times:
-            self._marks.append(median_low(self._times))
+        if seconds and self._series and (mark := stream_time(lanes)) != NO_TIME:
+            self._marks.append(mark)
         feedback = Feedback.of(items, number) if changed else None
         marks = np.unique(np.array(self._marks, np.int64))
         return Tick(number, schema.features, seconds, feedback, schema.key, marks)

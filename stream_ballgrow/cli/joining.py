@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from stream_ballgrow.cli.listing import Body, feedback_table, print_json, print_lines
+from stream_ballgrow.cli.terminal import note
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.kafka.client.options import Connection
 
@@ -31,6 +32,7 @@ def do_feedback(
         raise InputError(f"Give just one of: {what}; --list; --undo ID.")
     from stream_ballgrow.kafka.feedback import Desk
     from stream_ballgrow.kafka.state.opening import joined
+    from stream_ballgrow.kafka.status import Statuses
     from stream_ballgrow.results.feedback import Acceptance, Mute
 
     with joined(connection) as opened:
@@ -39,6 +41,8 @@ def do_feedback(
             items = desk.undo(undo, Mute if kind == "mute" else Acceptance)
         else:
             items = give(desk) if give else [one for one in desk.listing() if one["kind"] == kind]
+        if not listed and any(one["in_force"] != bool(give) for one in items):
+            note(Statuses(opened[0]).waiting())
     if as_json:
         print_json(items)
     elif listed:
@@ -48,7 +52,8 @@ def do_feedback(
 
 
 def _confirmation(item: Body, undone: bool) -> str:
-    later = " It is stored, and takes effect once the pipeline runs." * (item["in_force"] == undone)
+    waits = item["in_force"] == undone
+    later = " It is stored, and takes effect once the pipeline gets to it." * waits
     if undone:
         return f"Undid {item['id']}: {item['summary']}.{later}"
     if item["kind"] == "accept":

@@ -2,10 +2,9 @@
 
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.kafka.client.reading import Reader
-from stream_ballgrow.kafka.state.keys import KeyLog
+from stream_ballgrow.kafka.state.keys import read_keys
 from stream_ballgrow.kafka.state.pipeline import Pipeline
 from stream_ballgrow.roles.state import Bookmark, Saved
-from stream_ballgrow.series.follower import Follower
 from stream_ballgrow.series.table import KeyRows
 
 
@@ -18,9 +17,7 @@ def export_state(pipeline: Pipeline, reader: Reader, bookmark: Bookmark | None =
         raise InputError(f"Pipeline {pipeline.topics.name!r} has no model yet.")
     pipeline, tables = pipeline.refreshed(reader).at(state.revision), []
     for shard in range((settings := pipeline.settings).shards):
-        follower = Follower(settings, journal=False)
-        for rows in KeyLog(pipeline).read(store, shard, state.revision):
-            follower.restore(rows)
-        tables += [follower.table.everything()] if follower.table else []
+        table = read_keys(pipeline, store, shard, state.revision).table
+        tables += [table.everything()] if table else []
     keys = KeyRows.join(tables) if tables else None
     return Saved(state.with_memory(settings), keys, str(settings.season), bookmark)

@@ -10,7 +10,7 @@ from stream_ballgrow.errors import InputError, suggest
 from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.history import History
 from stream_ballgrow.kafka.state.control import Control, write_control
-from stream_ballgrow.kafka.state.keys import KeyLog
+from stream_ballgrow.kafka.state.keys import read_names
 from stream_ballgrow.kafka.state.pipeline import Pipeline
 from stream_ballgrow.monitor.history import describe_item, find_incident
 from stream_ballgrow.records.keys import shown_key
@@ -81,11 +81,11 @@ class Desk:
     def unknown_keys(self, patterns: Sequence[str]) -> dict[str, str]:
         """Each with a hint. A key that is yet to come may be muted, so these are no errors."""
         pipeline, unknown, some = self._pipeline, set(patterns) - {"*"}, set[str]()
-        store, keys = pipeline.store(self._reader, settled=False), KeyLog(pipeline)
-        shards, revision = range(pipeline.settings.shards), pipeline.newest.number
-        log = (rows for shard in shards for rows in keys.read(store, shard, revision))
-        while unknown and (rows := next(log, None)):
-            names = list(map(shown_key, rows.names))
+        store, shards = pipeline.store(self._reader, settled=False), range(pipeline.settings.shards)
+        for shard in shards:
+            if not unknown:
+                break
+            names = sorted(map(shown_key, read_names(pipeline, store, shard)))
             unknown -= {one for one in unknown if any(matches(name, one) for name in names)}
             some.update(names[: max(SUGGESTED - len(some), 0)])
         return {

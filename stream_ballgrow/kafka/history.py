@@ -76,7 +76,7 @@ class History:
 
     def _messages(self, suffix: str, start: int = 0) -> Iterable[Message]:
         (first, end), partition = self._bounds(suffix), (self._pipeline.topics[suffix], 0)
-        return self._reader.read(partition, max(first, start), end) if first < end else ()
+        return self._store.messages(partition, max(first, start), end)
 
     def _results(self, kind: str, start: int = 0) -> Iterator[Body]:
         return (orjson.loads(m.value) for m in self._messages(kind, start) if m.value)

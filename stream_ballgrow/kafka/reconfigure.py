@@ -12,6 +12,7 @@ from stream_ballgrow.kafka.features import FeatureWish, with_features
 from stream_ballgrow.kafka.state.pipeline import CHANGE, Pipeline
 from stream_ballgrow.kafka.state.progress import Progress
 from stream_ballgrow.kafka.state.topics import ROLES, count_lanes
+from stream_ballgrow.kafka.status import Statuses
 from stream_ballgrow.records.choose import matching
 from stream_ballgrow.records.formats.binary.framing import Schemas
 from stream_ballgrow.results.scores import resolve_rules, rules_for
@@ -20,7 +21,7 @@ from stream_ballgrow.roles.dispatcher import Dispatcher
 from stream_ballgrow.settings import Columns, Settings
 from stream_ballgrow.wording import flag
 
-WAIT_SECONDS = 90
+WAIT_SECONDS, TELL_SECONDS = 90, 5
 _WARM = (
     "To change it and keep the rest, run `ballgrow export --hand-over --out DIR`, and start a "
     "pipeline with another --name and --warm-start DIR."
@@ -106,7 +107,7 @@ def store(pipeline: Pipeline, reader: Reader, revision: Revision) -> Pipeline:
     return pipeline.refreshed(reader)
 
 
-def hand_over(pipeline: Pipeline, reader: Reader) -> Progress:
+def hand_over(pipeline: Pipeline, reader: Reader, tell: Callable[[str], None]) -> Progress:
     """Stop the pipeline at a window's edge, with every result out for all that it has read."""
     if pipeline.schema is None:
         raise InputError(
@@ -119,7 +120,7 @@ def hand_over(pipeline: Pipeline, reader: Reader) -> Progress:
         last = pipeline.newest
         stop = replace(last, number=last.number + 1, recent=None, handed_over=True)
         pipeline = store(pipeline, reader, stop)
-    if not (progress := awaited(pipeline, reader, lambda now: now.is_at_edge)):
+    if not (progress := awaited(pipeline, reader, lambda now: now.is_at_edge, tell)):
         raise BallgrowError(
             "The pipeline is stopping, but has not finished its windows. `ballgrow status` says "
             "what it waits for. Run this again, or go on with `ballgrow reconfigure --resume`."
@@ -128,13 +129,19 @@ def hand_over(pipeline: Pipeline, reader: Reader) -> Progress:
 
 
 def awaited(
-    pipeline: Pipeline, reader: Reader, done: Callable[[Progress], bool]
+    pipeline: Pipeline,
+    reader: Reader,
+    done: Callable[[Progress], bool],
+    tell: Callable[[str], None],
 ) -> Progress | None:
-    """None if that takes long, or a role is not running."""
-    due = time.monotonic() + WAIT_SECONDS
+    """None if that takes long, or a role is not running. `tell` hears what is waited for."""
+    due, told = time.monotonic() + WAIT_SECONDS, time.monotonic()
     while not done(progress := Progress.read(pipeline, reader)):
         if time.monotonic() > due or not _is_running(pipeline):
             return None
+        if time.monotonic() > told + TELL_SECONDS:
+            tell(Statuses(pipeline).waiting())
+            told = time.monotonic()
         time.sleep(0.2)
     return progress
 

@@ -102,6 +102,9 @@ class Service:
         self._stop.wait(0.05)
 
     def _work(self, member: Membership, lease: Lease) -> None:
+        def is_over() -> bool:
+            return member.lease is not lease or self._stop.is_set()
+
         cluster, metrics = self._pipeline.cluster, self._metrics
         topics = self._pipeline.topics
         sizes = topics.result_bytes(cluster)
@@ -113,10 +116,11 @@ class Service:
             )
         with started as transactions, Reader(cluster, bare=self._is_bare()) as reader:
             self._pipeline = self._pipeline.refreshed(reader)
-            shift = Shift(self._pipeline, lease.partitions, reader, transactions, metrics, sizes)
+            tools = reader, transactions, metrics, sizes
+            shift = Shift(self._pipeline, lease.partitions, *tools, is_over)
             running, since = self._start(shift), time.monotonic()
             log.info("working", extra={"partitions": lease.partitions})
-            while member.lease is lease and not self._stop.is_set():
+            while not is_over():
                 hindrance = shift.held_by or self._trouble
                 metrics.health.report(not hindrance, hindrance or "working", active=True)
                 reader.check_brokers()

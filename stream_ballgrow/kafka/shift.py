@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from stream_ballgrow.errors import BallgrowError
@@ -22,7 +22,7 @@ Polled = dict[Partition, list[Message]]
 
 
 class Restore(Exception):
-    """The settings have moved on, so the role must be built again from what is stored."""
+    """The settings or the lease have moved on, so the role must be built again."""
 
 
 @dataclass
@@ -34,6 +34,8 @@ class Shift:
     metrics: Metrics
     result_bytes: dict[str, int]
     """The most that one result of each kind may take."""
+    is_over: Callable[[], bool]
+    """The lease has gone, or the process is to stop."""
     held_by: str | None = None
     """Why the role can do no work, though Kafka answers."""
     lag: int = 0
@@ -79,7 +81,10 @@ class Shift:
         """Now and then, delete the internal messages that no replay can need."""
         if time.monotonic() > self.purged + PURGE_SECONDS:
             self.purged = time.monotonic()
-            try:
-                self.pipeline.cluster.delete_before(committed)
-            except BallgrowError as error:
-                log.warning("finished messages were not deleted", extra={"cause": str(error)})
+            self.delete_before(committed)
+
+    def delete_before(self, offsets: dict[Partition, int]) -> None:
+        try:
+            self.pipeline.cluster.delete_before(offsets)
+        except BallgrowError as error:
+            log.warning("finished messages were not deleted", extra={"cause": str(error)})

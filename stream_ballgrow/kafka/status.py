@@ -1,5 +1,6 @@
 """A pipeline's state, as `ballgrow status` shows it. Only reads."""
 
+import math
 import time
 from typing import Any, NamedTuple
 
@@ -30,6 +31,14 @@ class Statuses:
         self._pipeline = pipeline
         self._suspect: tuple[float, float] | None = None
         """The last commit of a role that may have stalled, and when that was first seen."""
+
+    def waiting(self) -> str:
+        """For a command that waits for the pipeline."""
+        status = self.look()
+        behind = f"{status['unjudged_records']:,} earlier records are still to be judged. "
+        return behind * bool(status["unjudged_records"]) + (
+            status["stopped"] or f"Waiting for {status['waiting_for']}."
+        )
 
     def settled(self) -> dict[str, Any]:
         """Looks for as long as it takes to tell a stall from work that has just come."""
@@ -63,6 +72,7 @@ def _figures(progress: Progress) -> dict[str, Any]:
         progress.state,
     )
     settings, start = pipeline.settings, pipeline.manifest.warm_start
+    unread = progress.lag("dispatcher")
     # Ticks write a checkpoint before the first model does.
     fitted = head if head and head.horizon_names and state.window else None
     return {
@@ -76,7 +86,10 @@ def _figures(progress: Progress) -> dict[str, Any]:
         "features": pipeline.features or None,
         "new_fields": sorted({name for lane in lanes for name in lane.new_fields}),
         "running": {role: pipeline.cluster.members(pipeline.topics[role]) for role in ROLES},
-        "lag": progress.lag("dispatcher"),
+        "lag": unread + progress.unjudged,
+        "unread_messages": unread,
+        "unjudged_records": progress.unjudged,
+        "restoring": _restoring(progress),
         "accepted": sum(lane.accepted for lane in lanes),
         "rejected": sum(lane.rejected for lane in lanes),
         "skipped": sum(lane.skipped for lane in lanes),
@@ -93,6 +106,11 @@ def _figures(progress: Progress) -> dict[str, Any]:
     }
 
 
+def _restoring(progress: Progress) -> float | None:
+    shares = (last.value.restored for last in progress.shards if last.value)
+    return min((share for share in shares if share is not None), default=None)
+
+
 def _wait(progress: Progress, status: dict[str, Any]) -> Wait:
     pipeline, state, lanes = progress.pipeline, progress.state, progress.all_lanes
     if absent := [role for role, members in status["running"].items() if not members]:
@@ -105,6 +123,9 @@ def _wait(progress: Progress, status: dict[str, Any]) -> Wait:
     if status["features"] is None:
         text = "the first records, to choose the columns from"
         return Wait(text, dispatched if status["lag"] else None)
+    if (share := status["restoring"]) is not None:
+        moved = max(x.time for x in progress.shards if x.value and x.value.restored is not None)
+        return Wait(f"a worker, to restore its keys: {share:.0%} done", moved)
     if stuck := _stuck_lane(progress):
         return stuck
     shards = [last.value.progress if last.value else None for last in progress.shards]
@@ -129,6 +150,11 @@ def _stuck_lane(progress: Progress) -> Wait | None:
     lanes = progress.all_lanes
     if len(lanes) == 1 or progress.pipeline.newest.number > progress.state.revision:
         return None
+    slots = [min(last.value.progress.slots) for last in progress.shards if last.value]
+    if min(slots, default=math.inf) < min(
+        (x.state.slot for x in progress.lanes), default=-math.inf
+    ):
+        return None  # The workers have work, and the lanes may be waiting for them.
     clocks = [last.value.state.clock if last.value else NO_CLOCK for last in lanes]
     for n, last in enumerate(lanes):
         old = clocks[n] == min(clocks) and time.time() > last.time + STALL_SECONDS

@@ -65,6 +65,16 @@ class Batch:
         keys = None if self.message_keys is None else self.message_keys[rows]
         return Batch(values, places, self.times[rows], context, self.key, self.categories, keys)
 
+    def cut(self, count: int) -> tuple["Batch", "Batch"]:
+        """The first so many records and the others, with no copy."""
+
+        def part(rows: slice) -> Batch:
+            frames = (None if x is None else x[rows] for x in (self.context, self.message_keys))
+            arrays = self.values[rows], self.places[rows], self.times[rows]
+            return Batch(*arrays, next(frames), self.key, self.categories, next(frames))
+
+        return part(slice(count)), part(slice(count, None))
+
     def with_features(self, columns: Ints) -> "Batch":
         return replace(self, values=pick_columns(self.values, columns, np.nan))
 

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -31,7 +32,43 @@ class Parsed:
     missing_values: int
     new_fields: tuple[str, ...]
     """Numeric fields that the schema does not have."""
-    skipped: int = 0
+    skips: Ints
+    """The places of records that are neither accepted nor rejected."""
+
+    @staticmethod
+    def join(parts: Sequence["Parsed"]) -> "Parsed":
+        return Parsed(
+            Batch.join([part.batch for part in parts if len(part.batch)] or [parts[0].batch]),
+            [reject for part in parts for reject in part.rejects],
+            sum(part.missing_values for part in parts),
+            tuple(dict.fromkeys(name for part in parts for name in part.new_fields)),
+            np.concatenate([part.skips for part in parts]),
+        )
+
+    @property
+    def skipped(self) -> int:
+        return len(self.skips)
+
+    @property
+    def count(self) -> int:
+        return len(self.batch) + len(self.rejects) + len(self.skips)
+
+    def cut(self, offset: int, row: int) -> tuple["Parsed", "Parsed"]:
+        """Of one partition: what lies before that place, and the rest."""
+
+        def before(places: Ints) -> int:
+            first, end = np.searchsorted(places[:, 1], [offset, offset + 1])
+            return int(first + np.searchsorted(places[first:end, 2], row))
+
+        (head, tail), skips = self.batch.cut(before(self.batch.places)), before(self.skips)
+        rejects = bisect_left(self.rejects, (offset, row), key=lambda one: (one.offset, one.row))
+        missing = self.missing_values and int(np.count_nonzero(np.isnan(head.values)))
+        return (
+            Parsed(head, self.rejects[:rejects], missing, self.new_fields, self.skips[:skips]),
+            Parsed(
+                tail, self.rejects[rejects:], self.missing_values - missing, (), self.skips[skips:]
+            ),
+        )
 
 
 def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = None) -> Parsed:
@@ -90,7 +127,8 @@ def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = N
         columns = {name: column.filter(wanted) for name, column in columns.items()}
     missing = int(np.count_nonzero(np.isnan(batch.values))) if gappy else 0
     new_fields = _new_fields(columns, table, schema)
-    return Parsed(batch, rejects, missing, new_fields, len(faults) - len(rejects))
+    skips = places[sorted(i for i, fault in faults.items() if fault == SKIPPED)]
+    return Parsed(batch, rejects, missing, new_fields, skips)
 
 
 def has_values(columns: Mapping[str, pl.Series], only: Mapping[str, tuple[str, ...]]) -> Mask:

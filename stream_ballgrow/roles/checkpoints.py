@@ -1,5 +1,6 @@
 """What a pipeline on Kafka keeps: its manifest, and each role's state with its place in a topic."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from stream_ballgrow.core.arrays import Floats
@@ -30,6 +31,8 @@ class Manifest:
     scores: bool
     topic_ids: tuple[str, ...] = ()
     """The ids that the brokers gave the setup topic and the source. Empty if unknown."""
+    start_rows: dict[int, int] = field(default_factory=dict)
+    """As `rows` in a lane's checkpoint."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class LaneCheckpoint:
     revision: int = 0
     awaits: int = 0
     """The lane has closed its window, and reads no more until this revision is in force."""
+    rows: dict[int, int] = field(default_factory=dict)
+    """For partitions whose message at `offsets` has been taken in part, the next row."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,10 @@ class ShardCheckpoint:
     offset: int = 0
     """Where a replay starts: no later than the first message of the oldest unfinished window."""
     revision: int = 0
+    keys_offset: int = 0
+    """Where a restore starts in the log of keys."""
+    restored: float | None = None
+    """While a worker restores the shard's keys: the share of that log which it has read."""
 
 
 @dataclass(frozen=True)
@@ -99,3 +108,11 @@ class Learned:
     drift: Drift
     residuals: Residuals | None = None
     categories: dict[str, Counts] = field(default_factory=dict)
+
+
+def source_places(
+    manifest: Manifest, lanes: Sequence[LaneCheckpoint]
+) -> dict[int, tuple[int, int]]:
+    """For each source partition, the offset and the row of the next record to read."""
+    parts = [(manifest.start_offsets, manifest.start_rows), *((x.offsets, x.rows) for x in lanes)]
+    return {n: (at, rows.get(n, 0)) for offsets, rows in parts for n, at in offsets.items()}

@@ -17,6 +17,7 @@ from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.records.keys import hash_texts, key_shards, key_texts
 from stream_ballgrow.roles.clock import JUMP_PERIODS, MOST_DOUBT, NO_CLOCK, WARY, read_clock
 from stream_ballgrow.roles.messages import Pulse, Seal, ShardBatch
+from stream_ballgrow.roles.stream_time import VOTES, stream_times
 from stream_ballgrow.series.timing import OPENINGS, is_series
 from stream_ballgrow.settings import ClusterSettings, Series, Settings
 
@@ -52,6 +53,10 @@ class LaneState:
     marks: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The time of every so many records in this window."""
     last: Batch | None = None
+    recent: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The last times, which give the stream time."""
+    furthest: int = NO_TIME
+    """The latest stream time in this window, if its records are followed."""
 
     @staticmethod
     def initial(settings: Settings, steady: bool = False) -> "LaneState":
@@ -72,6 +77,11 @@ class LaneState:
     def clock(self) -> int:
         return self.slot >> PART_BITS
 
+    @property
+    def time(self) -> int:
+        """The lane's stream time."""
+        return int(stream_times(self.recent)[-1]) if len(self.recent) else NO_TIME
+
 
 class Dispatcher:
     def __init__(
@@ -83,7 +93,7 @@ class Dispatcher:
         state: LaneState | None = None,
     ) -> None:
         self._settings, self._features, self._lane = settings, features, lane
-        self._width, self._alone, self._level = settings.window_nanoseconds, lanes == 1, True
+        self._width, self._alone = settings.window_nanoseconds, lanes == 1
         self.state = state or LaneState.initial(settings)
         if (size := settings.window_records()) and size * len(features) > MAX_WINDOW_VALUES:
             raise InputError(
@@ -93,13 +103,8 @@ class Dispatcher:
         most = min(MAX_TIME_WINDOW_RECORDS, MAX_TIME_WINDOW_VALUES // len(features))
         self._most_in_period = max(1, most // lanes)
 
-    def feed(self, batch: Batch, level: bool = True) -> list[ShardBatch | Seal]:
-        """Take the lane's next records. A late one joins the open window.
-
-        Not `level` means that some source partitions may be far ahead of others, as in a backlog.
-        The times then say nothing of the stream's rate, or of who is silent.
-        """
-        self._level = level
+    def feed(self, batch: Batch) -> list[ShardBatch | Seal]:
+        """Take the lane's next records. A late one joins the open window."""
         if self._width is None or not len(batch):
             return self._fill(batch, 0, len(batch))
         held = self.state.held
@@ -126,14 +131,19 @@ class Dispatcher:
         old = self.state
         if slot <= old.slot:
             return []
+        fresh = (0,) * len(old.counts)
         self.state = replace(
-            old, slot=slot, counts=(0,) * len(old.counts), late=0, marks=old.marks[:0]
+            old, slot=slot, counts=fresh, late=0, marks=old.marks[:0], furthest=old.time
         )
         period, total = old.clock if period is None else period, old.records
         key, marks = old.last.key if old.last else (), np.sort(old.marks[old.marks != NO_TIME])
         telling = self._settings.series != "no" and 2 * len(marks) > len(old.marks)
         followed = bool(key) or self._series(key) != "no"
-        pulse = Pulse(self._settings.series, followed, key, marks if telling else marks[:0])
+        pulse = Pulse(self._settings.series, followed, key)
+        if telling and old.last:
+            # The last record may begin a stretch that stream time has yet to follow.
+            reached = max(old.furthest, int(old.last.times[0]))
+            pulse = replace(pulse, marks=marks, reached=reached)
         pulses = [replace(pulse, last=old.last if total else None), *[pulse] * len(old.counts)]
         return [
             Seal(
@@ -207,9 +217,12 @@ class Dispatcher:
             if state.steady is None and not batch.key:
                 seen = len(state.opening)
                 end = min(end, start + min(size for size in OPENINGS if size > seen) - seen)
-            shards = self._shards(batch, slice(start, end), bool(batch.key) or series != "no")
+            followed = bool(batch.key) or series != "no"
+            shards = self._shards(batch, slice(start, end), followed)
             for shard, part in batch.split(shards, start).items():
-                messages.append(ShardBatch(shard, self._lane, state.slot, part, series))
+                first = state.counts[shard]
+                messages.append(ShardBatch(shard, self._lane, state.slot, part, series, first))
+            self._keep_time(batch.times[start:end], followed)
             self._count(batch, slice(start, end), shards)
             if self.state.records >= capacity:
                 messages += self.advance(state.slot + 1)
@@ -221,11 +234,19 @@ class Dispatcher:
             return key_shards(hash_texts(key_texts(batch, rows)), self._settings.shards)
         return shard_of(batch.places[rows], self._settings)
 
+    def _keep_time(self, times: Ints, followed: bool) -> None:
+        old = self.state
+        if len(times := times[times != NO_TIME]):
+            times, furthest = np.append(old.recent, times), old.furthest
+            if followed:
+                furthest = int(stream_times(times)[len(old.recent) :].max(initial=furthest))
+            self.state = replace(old, recent=times[-VOTES:].copy(), furthest=furthest)
+
     def _count(self, batch: Batch, rows: slice, shards: Ints) -> None:
         old, times = self.state, batch.times[rows]
         before, stride = (_stride(count) for count in (old.records, old.records + len(times)))
         new = times[-old.records % stride :: stride]
-        marks = np.append(old.marks[:: stride // before], np.where(self._level, new, NO_TIME))
+        marks = np.append(old.marks[:: stride // before], new)
         counts = tuple((np.bincount(shards, minlength=len(old.counts)) + old.counts).tolist())
         last = batch.take(np.array([rows.stop - 1]))
         self.state = replace(old, counts=counts, marks=marks, last=last)

@@ -22,7 +22,7 @@ from stream_ballgrow.results.incidents.tracking import Findings
 from stream_ballgrow.results.jsonrows import each, numbers
 from stream_ballgrow.results.outliers import Candidates
 from stream_ballgrow.results.publish import Published, describe_places, publish_columns
-from stream_ballgrow.series.journal import Entry
+from stream_ballgrow.series.journal import NEVER, Entry
 from stream_ballgrow.series.table import KeyRows
 from stream_ballgrow.settings import Series
 
@@ -36,6 +36,8 @@ class ShardBatch:
     slot: int
     batch: Batch
     series: Series = "no"
+    first: int = 0
+    """How many records of this slot its lane has sent to the shard before."""
     arrived: int = 0
     """On Kafka, when its oldest record reached the source, in milliseconds since 1970."""
 
@@ -58,6 +60,8 @@ class Pulse:
     """The times of evenly spaced records, in rising order. Empty if they say nothing."""
     last: Batch | None = None
     """The last record. Only the first shard gets it, for the coordinator."""
+    reached: int = NO_TIME
+    """The latest time that the stream came to. A record dated far beyond it is wrong."""
 
     @staticmethod
     def join(parts: Sequence["Pulse"]) -> "Pulse":
@@ -68,6 +72,7 @@ class Pulse:
             parts[0].key,
             np.sort(np.concatenate([part.marks for part in parts])),
             max(lasts, key=lambda last: int(last.times[0]), default=None),
+            max(part.reached for part in parts),
         )
 
 
@@ -205,10 +210,12 @@ class KeyChanges:
     entry: Entry
     revision: int = 0
     """Says which features the rows have."""
+    oldest: int = NEVER
+    """With this entry, those of the windows before that one are no longer needed."""
 
     @staticmethod
     def of_start(shard: int, rows: KeyRows) -> "KeyChanges":
-        return KeyChanges(-1, shard, Entry(rows, begins_sweep=False, ends_sweep=False))
+        return KeyChanges(-1, shard, Entry(rows))
 
 
 @dataclass(frozen=True)

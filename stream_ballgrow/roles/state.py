@@ -129,6 +129,8 @@ class Bookmark:
     topic: str
     topic_id: str | None
     offsets: dict[int, int]
+    rows: dict[int, int] = field(default_factory=dict)
+    """For partitions whose next message has been read in part, the next row."""
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,6 @@ from stream_ballgrow.roles.checkpoints import LaneCheckpoint
 from stream_ballgrow.roles.dispatcher import LaneState
 from stream_ballgrow.roles.judging import start_tracker
 from stream_ballgrow.roles.state import CoordinatorState
-from stream_ballgrow.series.table import KeyRows
 from stream_ballgrow.settings import Settings
 
 _CLUSTERING = ("k", "outliers", "horizon", "scale", "objective", "project")
@@ -50,9 +49,6 @@ class Transition:
             state = replace(state, last=state.last.with_features(self.columns))
         new_fields = tuple(name for name in old.new_fields if name not in self.features)
         return replace(old, state=state, new_fields=new_fields, revision=self.number)
-
-    def keys(self, old: KeyRows) -> KeyRows:
-        return old if self.columns is None else old.with_features(self.columns)
 
     def coordinator(self, old: CoordinatorState) -> tuple[CoordinatorState, list[Incident]]:
         """Also gives the incidents that end here."""

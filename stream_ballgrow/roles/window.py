@@ -10,9 +10,8 @@ from stream_ballgrow.records.batch import Batch, place_order
 from stream_ballgrow.results.alerts import Alerts
 from stream_ballgrow.results.feedback import Feedback
 from stream_ballgrow.results.incidents.tracking import Findings
-from stream_ballgrow.roles.messages import ShardBatch, WindowFacts
+from stream_ballgrow.roles.messages import KeyChanges, ShardBatch, WindowFacts
 from stream_ballgrow.series.follower import Ending, Followed
-from stream_ballgrow.series.journal import Entry
 from stream_ballgrow.settings import Settings
 
 
@@ -61,13 +60,16 @@ class ShardWindow:
     ended: bool = False
     ending: Ending | None = None
     scored: bool = False
-    changes: Entry | None = None
+    changes: KeyChanges | None = None
     findings: Findings = field(default_factory=Findings)
 
     @cached_property
     def order(self) -> Ints:
-        """Where in the batches each record of `whole` is."""
-        return place_order(np.concatenate([sent.batch.places for sent in self.batches]))
+        """Where in the batches each record of `whole` is. One lane's keep the order it gave."""
+        if len(self.slots) > 1:
+            return place_order(np.concatenate([sent.batch.places for sent in self.batches]))
+        firsts = [np.full(len(sent.batch), sent.first) for sent in self.batches]
+        return np.argsort(np.concatenate(firsts), kind="stable")
 
     @cached_property
     def whole(self) -> Batch | None:

@@ -81,8 +81,8 @@ class Worker:
     """Ignores messages that `progress` has already covered.
 
     They may come in any order, except that a lane's followed batches must keep theirs, and ticks
-    their place among the batches. With `journal`, it also replies with each window's changes to
-    the keys.
+    their place among the batches. If its follower keeps a journal, it also replies with each
+    window's entry.
     """
 
     def __init__(
@@ -91,11 +91,11 @@ class Worker:
         shard: int,
         progress: ShardProgress,
         all_scores: bool = False,
-        journal: bool = False,
+        follower: Follower | None = None,
     ) -> None:
         self._settings, self._shard, self._all_scores = settings, shard, all_scores
-        self.follower = Follower(settings, journal)
-        """Before the first message, restore it to the start of `progress.window`."""
+        self.follower = follower or Follower(settings, journal=False)
+        """Its keys must be as they were at the start of `progress.window`."""
         self._first_model = progress.first_model
         self._reported, self._summarised = dict(progress.reported), progress.summarised
         self._ticks, self._told = progress.ticks, dict(progress.told)
@@ -248,7 +248,7 @@ class Worker:
             farthest, cut_short = self._farthest(window, own, window.facts.records)
             yield SecondLook(window.number, self._shard, farthest, cut_short, window.findings)
             if window.changes:
-                yield KeyChanges(window.number, self._shard, window.changes)
+                yield window.changes
             self._windows.popleft()
             self._reported.pop(window.number, None)
             self._told.pop(window.number, None)
@@ -270,7 +270,7 @@ class Worker:
             window.followed.append(followed or None)
         if window.facts and not window.ended:
             pulse, window.ended = window.facts.pulse, True
-            window.ending = self.follower.end(window.number, pulse.marks, pulse.key)
+            window.ending = self.follower.end(window.number, pulse.marks, pulse.reached, pulse.key)
 
     def _score(self, window: ShardWindow, model: Model) -> Iterator[ScoredBatch]:
         rules = resolve_rules(self._settings.rule, model.features)
@@ -293,6 +293,8 @@ class Worker:
                 self._reported[window.number] = at + 1
                 yield ScoredBatch.of(alerts, window.number, self._shard, self._all_scores)
         if window.ended and not window.scored:
-            window.scored, window.changes = True, self.follower.changes()
+            window.scored, journal = True, self.follower.journal
+            if journal and (entry := self.follower.changes(window.number)):
+                window.changes = KeyChanges(window.number, self._shard, entry, 0, journal.oldest)
             lapses = window.ending.lapses if window.ending else ()
             window.findings = self._findings(window, lapses, model.features)

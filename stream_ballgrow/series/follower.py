@@ -13,17 +13,18 @@ from stream_ballgrow.records.keys import hash_texts, key_context, key_names, key
 from stream_ballgrow.series.aftermath import STAYED, follow_aftermath
 from stream_ballgrow.series.counters import Measured, measure
 from stream_ballgrow.series.expectation import Expected, expect
-from stream_ballgrow.series.journal import Entry, Journal
+from stream_ballgrow.series.journal import Entry, Journal, Replay
 from stream_ballgrow.series.lapses import (
     Lapse,
     Returns,
     feature_lapses,
     find_silent,
     follow_runs,
+    pull_back,
     silent_keys,
 )
 from stream_ballgrow.series.state import NO_BIN
-from stream_ballgrow.series.table import KeyRows, KeyTable
+from stream_ballgrow.series.table import KeyRows, KeyTable, short_names
 from stream_ballgrow.series.timing import Ticks, tick
 from stream_ballgrow.settings import Series, Settings
 
@@ -42,6 +43,7 @@ class Followed:
     steady: Mask
     expected: Expected
     measured: Measured
+    logged: Replay | None = None
 
     def in_input_units(self, rows: Ints) -> Floats:
         """(views, rows, features): the expectations, with a counter's as a total."""
@@ -64,7 +66,7 @@ class Follower:
     """For each window in turn: `follow` and then `smooth` each batch, `end`, and last `changes`."""
 
     def __init__(self, settings: Settings, journal: bool) -> None:
-        self._settings, self._journal = settings, Journal() if journal else None
+        self._settings, self.journal = settings, Journal() if journal else None
         self.table: KeyTable | None = None
         self._evidence = np.zeros(0, EVIDENCE)
         self._lapses: list[Lapse] = []
@@ -74,12 +76,47 @@ class Follower:
     def restore(self, rows: KeyRows) -> None:
         self._table(rows.levels.shape[1]).apply(rows)
 
+    def replay(self, entry: Entry, window: int) -> None:
+        """Take a stored entry of the journal. The table is whole once it has had the last."""
+        assert self.journal is not None
+        table, entry = self._table(entry.rows.levels.shape[1]), self.journal.restore(entry, window)
+        for one in entry.replays:
+            table.find_again(one.slots, one.fresh, one.seen, one.hashes, one.names)
+            batch = Batch(one.values.astype(np.float64), one.places, one.times)
+            followed = self._take(table, batch, one.slots, one.fresh, one.series, window)
+            self.smooth(followed, one.scores)
+            self.aftermath(batch, followed, np.flatnonzero(one.alerted))
+        table.put_keys(entry.overdue, entry.overdue_keys)
+        table.apply(entry.rows)
+        self._begin_window()
+
+    def revise(self, settings: Settings, columns: Ints | None) -> None:
+        """Between two windows. `columns` are as `match_columns` gives them, if they change."""
+        self._settings, old = settings, self.table
+        if old and columns is not None:
+            self.table = None
+            self.restore(old.everything().with_features(columns))
+        elif old:
+            old.limit = settings.shard_keys
+
     def follow(self, batch: Batch, series: Series, window: int) -> Followed:
         table, names = self._table(batch.values.shape[1]), key_texts(batch)
-        used = table.used
-        slots, fresh = table.find(hash_texts(names), names)
+        used, seen, hashes = table.used, table.seen, hash_texts(names)
+        slots, fresh = table.find(hashes, names)
         self._records += len(slots)
         self._evicted += int(fresh.sum()) - (table.used - used)
+        followed = self._take(table, batch, slots, fresh, series, window)
+        if self.journal is None:
+            return followed
+        found = slots, np.arange(seen, table.seen), fresh, batch.values, batch.places, batch.times
+        unscored = np.full(len(slots), np.nan), np.zeros(len(slots), bool)
+        begun = hashes[fresh], short_names(names, fresh)
+        self.journal.note(logged := Replay(series, *found, *unscored, *begun))
+        return replace(followed, logged=logged)
+
+    def _take(
+        self, table: KeyTable, batch: Batch, slots: Ints, fresh: Mask, series: Series, window: int
+    ) -> Followed:
         if table.bins.size:  # They must grow before `tick` forgets which slots have any.
             table.make_bins()
 
@@ -103,14 +140,13 @@ class Follower:
             rows = returned[untold]
             facts = batch.times[rows], ticks.elapsed[rows, 1], missed[rows] > 0
             self._returns.append(Returns(last.take(untold), *facts))
-        if self._journal:
-            self._journal.note(slots)
-            self._journal.note_bins(slots, slots[restarts.any(axis=1)], ticks.left)
         return Followed(slots, fresh, ticks.steady, expected, measured)
 
     def smooth(self, followed: Followed, scores: Floats) -> Floats:
         """Each record's running mean of its key's `scores`. NaN is passed over."""
         assert self.table is not None
+        if followed.logged:
+            followed.logged.scores[:] = scores
         return _smooth(self.table.keys, followed.slots, followed.fresh, followed.steady, scores)
 
     def aftermath(self, batch: Batch, followed: Followed, alerts: Ints) -> dict[str, bool]:
@@ -118,6 +154,8 @@ class Follower:
         assert self.table is not None
         alerted, expected = np.zeros(len(batch), bool), followed.expected
         alerted[alerts] = True
+        if followed.logged:
+            followed.logged.alerted[:] = alerted
         seen = followed.measured.values, expected.values, expected.residuals
         verdicts = follow_aftermath(self.table.keys, followed.slots, followed.fresh, alerted, *seen)
         if not len(rows := np.flatnonzero(verdicts)):
@@ -125,20 +163,24 @@ class Follower:
         names = (name or "" for name in key_names(batch.take(rows)))
         return dict(zip(names, (verdicts[rows] == STAYED).tolist(), strict=True))
 
-    def end(self, window: int, marks: Ints, key: tuple[str, ...]) -> Ending | None:
-        """`marks` are times from the whole window, and `key` names the key's columns."""
+    def end(self, window: int, marks: Ints, reached: int, key: tuple[str, ...]) -> Ending | None:
+        """All but the window's number are as in its `Pulse`."""
         if (table := self.table) is None:
             return None
         unheard, keys = table.seen - self._records, table.keys[: table.used]
-        self._lapses += [one for back in self._returns for one in back.lapses(marks, window)]
+        self._lapses += [
+            one for back in self._returns for one in back.lapses(marks, reached, window)
+        ]
+        changed = [pull_back(keys, unheard, reached)] if reached != NO_TIME else []
         if key and len(marks):
             # Only up to the median, which no wrong clock moves.
-            silent, changed = find_silent(keys, unheard, marks[: len(marks) // 2 + 1], window)
+            silent, missing = find_silent(keys, unheard, marks[: len(marks) // 2 + 1], window)
+            changed.append(missing)
             since = keys["silent"][silent] - 1
             for began in np.unique(since).tolist():
                 self._lapses.append(silent_keys(_last(table, silent[since == began], key), began))
-            if self._journal:
-                self._journal.note(changed)
+        if self.journal:
+            self.journal.note_overdue(changed)
         # A key's lapse goes on through the windows between its records.
         if len(slots := np.flatnonzero(keys["lapsing"])):
             slots = slots[keys["seen"][slots] < unheard]
@@ -147,8 +189,7 @@ class Follower:
         some = table.keys[: min(table.used, STEP_KEYS)]
         step = float(np.median(some["step"][some["steady"]])) if some["steady"].any() else 0.0
         ending = Ending(self._evidence, step, tuple(self._lapses), table.used, self._evicted)
-        self._evidence, self._lapses, self._returns = np.zeros_like(self._evidence), [], []
-        self._records = self._evicted = self._told = 0
+        self._begin_window()
         return ending
 
     def new_lapses(self, window: int, marks: Ints, key: tuple[str, ...], old: bool) -> list[Lapse]:
@@ -170,8 +211,12 @@ class Follower:
                 lapses.append(silent_keys(_last(table, silent[since == began], key), began))
         return lapses
 
-    def changes(self) -> Entry | None:
-        return self._journal.entry(self.table) if self._journal and self.table else None
+    def changes(self, window: int) -> Entry | None:
+        return self.journal.entry(self.table, window) if self.journal and self.table else None
+
+    def _begin_window(self) -> None:
+        self._evidence, self._lapses, self._returns = np.zeros_like(self._evidence), [], []
+        self._records = self._evicted = self._told = 0
 
     def _table(self, features: int) -> KeyTable:
         if self.table is None:

@@ -1,64 +1,170 @@
-"""What a window has changed in a table, for a log from which the table can be rebuilt.
+"""A log from which a table of keys can be rebuilt, at about the size of its records.
 
-Each entry also rewrites a few keys whole, taking them in turn. Once that sweep has been round, the
-entries before it are no longer needed, so the log stays within a few times the table's size.
+A key's past is far larger than a record, and each record changes most of it. So a window's entry
+holds its records, to be replayed, and only a few keys whole: those that were written longest ago.
+The log is needed from the oldest such write on, which bounds a restore by the table's size.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import compress, groupby
 
 import numpy as np
 
-from stream_ballgrow.core.arrays import Ints
-from stream_ballgrow.series.state import BINS, DAY_BINS, NO_BIN, WEEK_BINS
-from stream_ballgrow.series.table import NO_PLACES, KeyRows, KeyTable
+from stream_ballgrow.core.arrays import Floats, Ints, Mask, Points, Rows
+from stream_ballgrow.series.state import BINS, KEY
+from stream_ballgrow.series.table import KeyRows, KeyTable, take_rows
+from stream_ballgrow.settings import Series
 
-SWEEP = 0.25
-"""The bytes that the sweep may add, as a share of those that changed."""
+SWEEP = 0.4
+"""The bytes of whole keys for each other byte in the log. More makes a restore shorter."""
+RECORD_BYTES = 20
+"""About what a logged record takes beside its values."""
+NEVER = -2
+"""Before any window, and before a warm start's -1."""
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Records in the order that the table took them, with all that they need to be taken again."""
+
+    series: Series
+    slots: Ints
+    seen: Ints
+    """The table's count of records before each one."""
+    fresh: Mask
+    values: Floats | Points
+    places: Ints
+    times: Ints
+    scores: Floats
+    alerted: Mask
+    """These two came from a model that may be gone by then. They are filled in after scoring."""
+    hashes: Ints
+    names: tuple[str, ...]
+    """These two are only of the records that are `fresh`, and so begin a key."""
+
+    @staticmethod
+    def join(parts: list["Replay"]) -> "Replay":
+        arrays = {x: np.concatenate([getattr(one, x) for one in parts]) for x in (*_EACH, "hashes")}
+        return Replay(parts[0].series, names=sum((one.names for one in parts), ()), **arrays)
+
+    def where(self, kept: Mask) -> "Replay":
+        begun, arrays = kept[self.fresh], {x: getattr(self, x)[kept] for x in _EACH}
+        names = tuple(compress(self.names, begun))
+        return replace(self, hashes=self.hashes[begun], names=names, **arrays)
+
+
+_EACH = "slots", "seen", "fresh", "values", "places", "times", "scores", "alerted"
 
 
 @dataclass(frozen=True)
 class Entry:
+    """What one window did to the table. It is applied from the last field to the first."""
+
     rows: KeyRows
-    begins_sweep: bool
-    ends_sweep: bool
+    """As they were at the window's end."""
+    overdue: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    overdue_keys: Rows = field(default_factory=lambda: np.zeros(0, KEY))
+    """Slots that changed by the passing of time, and not by a record."""
+    replays: tuple[Replay, ...] = ()
+    added: tuple[int, ...] = (0, 0)
+    """The range of slots that it used first. They began empty, so their records are enough."""
+    credit: float = 0.0
+    """Bytes of whole keys that were due, and too few for one more."""
 
 
 class Journal:
     def __init__(self) -> None:
-        self._slots: list[Ints] = []
-        self._restarted: list[Ints] = []
-        self._places: list[Ints] = []
-        self._next, self._credit = 0, 0.0
+        self._replays: list[Replay] = []
+        self._overdue: list[Ints] = []
+        self._written = np.zeros(0, np.int64)
+        """For each slot, the window from whose entry on it can be rebuilt."""
+        self._credit = 0.0
 
-    def note(self, slots: Ints) -> None:
-        self._slots.append(slots)
+    @property
+    def oldest(self) -> int:
+        """The first window whose entry is still needed."""
+        return int(self._written.min()) if len(self._written) else NEVER
 
-    def note_bins(self, slots: Ints, restarted: Ints, left: Ints) -> None:
-        """`left` is the bin that each record ended."""
-        slots, left = slots[left != NO_BIN], left[left != NO_BIN]
-        week = DAY_BINS + left // (7 * DAY_BINS // WEEK_BINS) % WEEK_BINS
-        self._places += [slots * BINS + left % DAY_BINS, slots * BINS + week]
-        self._restarted.append(restarted)
+    def note(self, replay: Replay) -> None:
+        self._replays.append(replay)
 
-    def entry(self, table: KeyTable) -> Entry | None:
-        """The changes since the last call."""
-        slots, restarted, places = map(_distinct, (self._slots, self._restarted, self._places))
-        if not len(slots):
+    def note_overdue(self, slots: list[Ints]) -> None:
+        self._overdue += slots
+
+    def entry(self, table: KeyTable, window: int) -> Entry | None:
+        """Of all that was noted since the last call."""
+        replays = [_narrowed(Replay.join([*x])) for _, x in groupby(self._replays, _mode)]
+        overdue = np.unique(np.concatenate([self._written[:0], *self._overdue]))
+        self._replays, self._overdue = [], []
+        if not (replays or len(overdue)):
             return None
-        row = table.runs[0].nbytes + table.totals[0].nbytes + table.levels[0].nbytes
-        one_bin = table.bins.itemsize * table.bins.shape[2]
-        whole_key = row + BINS * one_bin * bool(table.bins.size)
-        self._credit += SWEEP * (len(slots) * row + len(places) * one_bin) / whole_key
-        start, stop = self._next, min(self._next + int(self._credit), table.used)
-        self._next, self._credit = stop % table.used, self._credit % 1
-        swept = np.arange(start, stop)
-        at = np.column_stack(np.divmod(places, BINS)) if len(places) else NO_PLACES
-        rows = table.rows(np.union1d(slots, swept), np.union1d(restarted, swept), at)
-        return Entry(rows, start == 0 < stop, stop == table.used)
+        added = len(self._written), table.used
+        self._mark(np.arange(*added), window)
+
+        logged = np.zeros(table.used)
+        for one in replays:
+            size = one.values[0].nbytes + RECORD_BYTES
+            logged += size * np.bincount(one.slots, minlength=table.used)
+        logged[overdue] += KEY.itemsize
+        sizes = _most_bytes(table)
+        cheaper = logged >= sizes
+        self._credit += SWEEP * np.minimum(logged, sizes).sum()
+        turns = np.flatnonzero(~cheaper & (self._written < window))
+        turns = turns[np.argsort(self._written[turns], kind="stable")]
+        swept = turns[: np.searchsorted(sizes[turns].cumsum(), self._credit, "right")]
+
+        whole = np.union1d(np.flatnonzero(cheaper), swept)
+        rows = table.rows(whole)
+        unfilled = (
+            BINS * table.keys["cycled"][swept].sum() - np.isin(rows.places[:, 0], swept).sum()
+        )
+        spent = sizes[swept].sum() - unfilled * _bin_bytes(table)
+        self._credit = float(self._credit - spent) * (len(swept) < len(turns))
+        self._mark(whole, window)
+        replays = [one.where(~np.isin(one.slots, whole)) for one in replays]
+        overdue = np.setdiff1d(overdue, whole)
+        kept = tuple(one for one in replays if len(one.slots))
+        return Entry(rows, overdue, take_rows(table.keys, overdue), kept, added, self._credit)
+
+    def restore(self, entry: Entry, window: int) -> Entry:
+        """Take up a stored entry. Returns it without the slots that only a later one can give."""
+        self._mark(np.arange(*entry.added), window)
+        known = np.flatnonzero(self._written > NEVER)
+        replays = (one.where(np.isin(one.slots, known)) for one in entry.replays)
+        rows = np.flatnonzero(np.isin(entry.overdue, known))
+        self._mark(entry.rows.whole, window)
+        self._credit = entry.credit
+        return replace(
+            entry,
+            overdue=entry.overdue[rows],
+            overdue_keys=take_rows(entry.overdue_keys, rows),
+            replays=tuple(one for one in replays if len(one.slots)),
+        )
+
+    def _mark(self, slots: Ints, window: int) -> None:
+        if (more := slots.max(initial=-1) + 1 - len(self._written)) > 0:
+            self._written = np.append(self._written, np.full(more, NEVER))
+        self._written[slots] = window
 
 
-def _distinct(parts: list[Ints]) -> Ints:
-    """Empties `parts`."""
-    distinct = np.unique(np.concatenate([NO_PLACES[:, 0], *parts]))
-    parts.clear()
-    return distinct
+def _mode(replay: Replay) -> Series:
+    return replay.series
+
+
+def _narrowed(replay: Replay) -> Replay:
+    """Counts, and what was sent as float32, lose nothing at half the size."""
+    with np.errstate(over="ignore"):
+        narrow = replay.values.astype(np.float32)
+    same = np.array_equal(narrow, replay.values, equal_nan=True)
+    return replace(replay, values=narrow) if same else replay
+
+
+def _bin_bytes(table: KeyTable) -> int:
+    """With its place."""
+    return table.bins.itemsize * table.bins.shape[2] + 16 if table.bins.size else 0
+
+
+def _most_bytes(table: KeyTable) -> Ints:
+    """What each key takes if its cycles are full."""
+    row = sum(rows[:1].nbytes for rows in (table.keys, table.runs, table.totals, table.levels))
+    return np.asarray(row + BINS * _bin_bytes(table) * table.keys["cycled"][: table.used])

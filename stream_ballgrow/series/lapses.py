@@ -21,6 +21,10 @@ CHANGES = 50
 SILENT_STEPS, SILENT_PAUSES, MISSED, KNOWN = 10, 3, 5, 16
 """A steady key of 16 records is silent after 10 steps and 3 times its second longest pause, if
 the stream has gone on in 5 of those steps."""
+AHEAD_STEPS = 30
+"""Stream time trails a single key by half of this, so a key's clock may lead it by that much."""
+FADING = 14 * 86_400.0
+"""The seconds of reporting in which a longest pause or run falls to 1/e. A weekend must last."""
 LAPSE_WINDOWS = 100
 """A lapse ends after this many windows, as a host that was retired never comes back."""
 
@@ -43,6 +47,12 @@ class Lapse:
 def patience(key: np.void) -> float:
     """The seconds for which a steady key may send nothing."""
     return float(max(SILENT_STEPS * key["step"], SILENT_PAUSES * key["pauses"][1]))
+
+
+@kernel
+def fading(key: np.void) -> float:
+    """For one record. It counts as a second at least, and an hour at most."""
+    return float(min(max(key["step"], 1), 3600) / FADING)
 
 
 @kernel
@@ -73,6 +83,9 @@ def follow_runs(
                     lapsed[i, f] = run["lapsed"] = run["lapsed"] or window + 1
                     key["lapsing"] |= window - run["lapsed"] < LAPSE_WINDOWS
                 continue
+            kept = 1 / (1 + fading(key) * run["length"])
+            for one in range(4):
+                run["longest"][one // 2, one % 2] *= kept
             first = run["longest"][kind, 0]
             run["longest"][kind, 0] = max(first, run["length"])
             run["longest"][kind, 1] = max(run["longest"][kind, 1], min(first, run["length"]))
@@ -113,8 +126,11 @@ class Returns:
     missed: Mask
     """The stream was seen to go on without it."""
 
-    def lapses(self, marks: Ints, window: int) -> Iterator[Lapse]:
-        """A key is to blame, unless `marks` show that the whole stream paused."""
+    def lapses(self, marks: Ints, reached: int, window: int) -> Iterator[Lapse]:
+        """A key is to blame, unless `marks` show that the whole stream paused.
+
+        One that came back long after any time that the stream has `reached` had a wrong clock.
+        """
         start, stop = self.last.times / 1e9 + self.steps, self.times / 1e9 - self.steps
         inside = np.searchsorted(marks / 1e9, stop) - np.searchsorted(marks / 1e9, start, "right")
         spacing = np.diff(np.unique(marks)) / 1e9
@@ -122,9 +138,27 @@ class Returns:
         went_on = self.missed | (inside > 0)
         summer_time = np.abs(stop - start + self.steps - 3600) < self.steps / 2
         own = (went_on | too_short) & bool(self.last.key)
+        real = (went_on | ~summer_time) & (
+            (reached == NO_TIME) | ((start + stop) / 2 <= reached / 1e9)
+        )
         for of_keys in (True, False):
-            if len(rows := np.flatnonzero((own == of_keys) & (went_on | ~summer_time))):
+            if len(rows := np.flatnonzero((own == of_keys) & real)):
                 yield silent_keys(self.last.take(rows), window, of_keys)
+
+
+@kernel
+def pull_back(keys: Rows, unheard: int, reached: int) -> Ints:
+    """Take the keys whose records in this window lay far ahead of the stream as heard now.
+
+    Returns their slots. `unheard` is as in `find_silent`.
+    """
+    ahead = np.zeros(len(keys), np.bool_)
+    for slot in range(len(keys)):
+        key = keys[slot]
+        far = key["heard"] / 1e9 - reached / 1e9 > AHEAD_STEPS * key["step"]
+        if far and key["steady"] and key["seen"] >= unheard:
+            key["heard"], ahead[slot] = reached, True
+    return np.flatnonzero(ahead)
 
 
 @kernel
@@ -140,10 +174,11 @@ def find_silent(keys: Rows, unheard: int, marks: Ints, window: int) -> tuple[Int
         known = key["steady"] and key["count"] >= KNOWN and key["time"] != NO_TIME
         if key["seen"] >= unheard or not known:
             continue
-        idle = marks[-1] / 1e9 - key["time"] / 1e9
+        heard = key["heard"] or key["time"]
+        idle = marks[-1] / 1e9 - heard / 1e9
         if idle > 2 * key["step"] and key["missed"] < MISSED:
             for mark in marks:
-                if mark / 1e9 - max(key["missed_until"], key["time"]) / 1e9 >= key["step"]:
+                if mark / 1e9 - max(key["missed_until"], heard) / 1e9 >= key["step"]:
                     key["missed"], key["missed_until"] = key["missed"] + 1, mark
                     changed[slot] = True
         if key["missed"] >= MISSED and idle > patience(key):

@@ -52,6 +52,18 @@ def find_slots(
 
 
 @kernel
+def take_slots(keys: Rows, slots: Ints, fresh: Mask, seen: Ints, hashes: Ints) -> None:
+    """Repeat what `find_slots` wrote for these records. `hashes` are those of the `fresh` ones."""
+    begun = 0
+    for i in range(len(slots)):
+        key = keys[slots[i]]
+        if fresh[i]:
+            key["hash"], key["count"], begun = hashes[begun], 0, begun + 1
+        key["seen"] = seen[i]
+        key["count"] += 1
+
+
+@kernel
 def _idlest(keys: Rows, used: int, now: int) -> int:
     """The candidates depend on `now` alone, so a replay evicts the same keys."""
     best, longest = 0, -1.0

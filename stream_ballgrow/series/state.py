@@ -1,6 +1,7 @@
 """What is kept of a key, as rows of fixed size. A row of zeros is a key with no past.
 
-These rows are stored as they are, so any change to them is a new format.
+These rows are stored as they are, so any change to them is a new format. A field that is added is 0
+in the rows of earlier formats.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ KEY = np.dtype(
         ("place", "<i8", (3,)),  # Of the last record.
         ("time", "<i8"),  # The newest, and that of the last record.
         ("last_time", "<i8"),
+        ("heard", "<i8"),  # When a silence would have begun: `time`, unless its clock was wrong.
         ("steps", "<i8"),  # Since the first record, with gaps counted.
         ("bin", "<i8"),  # Of the cycle, counted from 1970.
         ("missed_until", "<i8"),  # The stream's time when it last missed a step.
@@ -23,7 +25,7 @@ KEY = np.dtype(
         ("step", "<f4"),  # Seconds.
         ("gap", "<f4"),  # Seconds between the last two records.
         ("on_beat", "<f4"),  # The share of recent gaps that were one step.
-        ("pauses", "<f4", (2,)),  # The two longest gaps.
+        ("pauses", "<f4", (2,)),  # The two longest gaps. They fade.
         ("lately", "<f4"),  # The running mean of its log scores.
         ("missed", "<i4"),  # Steps since its last record in which the stream went on.
         ("silent", "<i4"),  # 1 + the window since which it has been. Else 0.
@@ -40,7 +42,7 @@ RUN = np.dtype(
         ("length", "<i4"),  # Records in a row with that value, or with none.
         ("changes", "<i4"),
         ("lapsed", "<i4"),  # 1 + the window since which this run has been too long. Else 0.
-        ("longest", "<i4", (2, 2)),  # The two longest runs of one value, and of none.
+        ("longest", "<f4", (2, 2)),  # The two longest runs of one value, and of none. They fade.
     ],
     align=True,
 )

@@ -9,7 +9,7 @@ import polars as pl
 from stream_ballgrow.core.arrays import Ints, Mask, Rows, pick_columns
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.records.keys import key_shards
-from stream_ballgrow.series.slots import find_slots, link
+from stream_ballgrow.series.slots import find_slots, link, take_slots
 from stream_ballgrow.series.state import BIN, BINS, KEY, LEVEL, RUN, TOTAL
 from stream_ballgrow.settings import Settings
 
@@ -30,7 +30,7 @@ class KeyRows:
     totals: Rows
     levels: Rows
     whole: Ints
-    """The slots that have no bins but those given here."""
+    """The slots that have no bins but those given here: all, except in a log of format 2."""
     places: Ints
     """(bins, 2): the slot and the bin of each row of `bins`."""
     bins: Rows
@@ -70,7 +70,7 @@ class KeyRows:
             pick_columns(_as_bytes(rows), columns, np.void(rows.itemsize)).view(rows.dtype)
             for rows in (self.runs, self.totals, self.levels, self.bins)
         )
-        keys = _take(self.keys, np.arange(len(self.keys)))
+        keys = take_rows(self.keys, np.arange(len(self.keys)))
         keys["odd"] = keys["streak"] = 0
         return replace(self, keys=keys, runs=runs, totals=totals, levels=levels, bins=bins)
 
@@ -78,7 +78,7 @@ class KeyRows:
         slots, moved = np.arange(len(rows)), np.full(len(self.slots), -1)
         moved[rows] = slots
         kept = np.flatnonzero(moved[self.places[:, 0]] >= 0)
-        keys, runs = _take(self.keys, rows), _take(self.runs, rows)
+        keys, runs = take_rows(self.keys, rows), take_rows(self.runs, rows)
         # Windows start again at 0, and a key that does not come back has not just fallen silent.
         keys["silent"] = keys["lapsing"] = keys["missed"] = runs["lapsed"] = 0
         keys["count"] = keys["count"].clip(max=1)
@@ -88,11 +88,11 @@ class KeyRows:
             names=tuple(self.names[row] for row in rows),
             keys=keys,
             runs=runs,
-            totals=_take(self.totals, rows),
-            levels=_take(self.levels, rows),
+            totals=take_rows(self.totals, rows),
+            levels=take_rows(self.levels, rows),
             whole=slots,
             places=np.column_stack([moved[self.places[kept, 0]], self.places[kept, 1]]),
-            bins=_take(self.bins, kept),
+            bins=take_rows(self.bins, kept),
         )
 
 
@@ -121,9 +121,20 @@ class KeyTable:
             parts.append((slots, fresh))
             done, self.seen = done + len(slots), self.seen + len(slots)
         slots, fresh = map(np.concatenate, zip(*parts, strict=True))
-        if fresh.any():
-            self.names[slots[fresh]] = names.filter(fresh).str.head(LONGEST_NAME).to_list()
+        self.names[slots[fresh]] = short_names(names, fresh)
         return slots, fresh
+
+    def find_again(
+        self, slots: Ints, fresh: Mask, seen: Ints, hashes: Ints, names: Sequence[str]
+    ) -> None:
+        """Do to these slots what `find` once did. The last two are of the `fresh` records."""
+        self.used, self._links = max(self.used, int(slots.max()) + 1), None
+        self._reserve(self.used)
+        self.names[slots[fresh]] = names
+        take_slots(self.keys, slots, fresh, seen, hashes)
+
+    def put_keys(self, slots: Ints, keys: Rows) -> None:
+        _as_bytes(self.keys)[slots] = _as_bytes(keys)
 
     def make_bins(self) -> None:
         """Called once a key has a cycle, since most of a key's bytes are here."""
@@ -134,18 +145,18 @@ class KeyTable:
             old, self.bins = self.bins, np.zeros((BINS, size, features), BIN)
             _copy_bins(old, self.bins, places)
 
-    def rows(self, slots: Ints, whole: Ints, places: Ints = NO_PLACES) -> KeyRows:
-        """`slots` with the bins at `places`, and with all the bins of those in `whole`."""
-        places = np.concatenate([places[places[:, 0] < self.bins.shape[1]], self._written(whole)])
+    def rows(self, slots: Ints) -> KeyRows:
+        """Those keys, whole."""
+        places = self._written(slots)
         keys, runs, totals, levels = (
-            _take(rows, slots) for rows in (self.keys, self.runs, self.totals, self.levels)
+            take_rows(rows, slots) for rows in (self.keys, self.runs, self.totals, self.levels)
         )
         names = tuple(self.names[slots])
         bins = _as_bytes(self.bins)[places[:, 1], places[:, 0]].view(BIN)
-        return KeyRows(slots, names, keys, runs, totals, levels, whole, places, bins, self.seen)
+        return KeyRows(slots, names, keys, runs, totals, levels, slots, places, bins, self.seen)
 
     def everything(self) -> KeyRows:
-        return self.rows(np.arange(self.used), np.arange(self.used))
+        return self.rows(np.arange(self.used))
 
     def apply(self, rows: KeyRows) -> None:
         """Take over stored rows. They hold values, not changes, so a repeat does no harm."""
@@ -184,12 +195,16 @@ class KeyTable:
             )
 
 
+def short_names(names: pl.Series, kept: Mask) -> tuple[str, ...]:
+    return tuple(names.filter(kept).str.head(LONGEST_NAME).to_list()) if kept.any() else ()
+
+
 def _as_bytes(rows: Rows) -> Rows:
     """numpy copies rows a field at a time, which is slow and leaves their padding undefined."""
     return rows.view(np.dtype((np.void, rows.itemsize)))
 
 
-def _take(rows: Rows, slots: Ints) -> Rows:
+def take_rows(rows: Rows, slots: Ints) -> Rows:
     return _as_bytes(rows).take(slots, axis=0).view(rows.dtype)
 
 

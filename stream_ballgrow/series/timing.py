@@ -7,7 +7,7 @@ import numpy as np
 from stream_ballgrow.core.arrays import Floats, Ints, Mask, Rows
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.records.batch import NO_TIME
-from stream_ballgrow.series.lapses import KNOWN, patience
+from stream_ballgrow.series.lapses import KNOWN, fading, patience
 from stream_ballgrow.series.state import DAY_BINS, NO_BIN
 
 SLACK = 1.34
@@ -90,11 +90,16 @@ def tick(
             key["time"], key["bin"], key["steady"], key["cycled"] = times[i], NO_BIN, forced, False
             key["step"] = key["gap"] = key["on_beat"] = key["steps"] = 0
             key["pauses"][0] = key["pauses"][1] = 0
+            key["heard"] = times[i]
             continue
         if timed and key["time"] != NO_TIME:
             seconds[i] = _since(key["time"], times[i])
-            if key["steady"] and key["steps"] >= KNOWN and seconds[i] > patience(key):
-                overdue[i] = key["time"]
+            # Coming back from a clock that was behind is no pause.
+            heard = max(key["time"], key["heard"] or NO_TIME)
+            pause = _since(heard, times[i])
+            if key["steady"] and key["steps"] >= KNOWN and pause > patience(key):
+                overdue[i] = heard
+            _learn_pause(key, pause, times[i])
             # One record behind is late. After two, the clock itself has gone back.
             if seconds[i] > 0 or key["gap"] < 0:
                 key["time"] = times[i]
@@ -126,6 +131,20 @@ def _since(then: int, now: int) -> float:
 
 
 @kernel
+def _learn_pause(key: np.void, pause: float, time: int) -> None:
+    longest = key["pauses"]
+    if pause > 0:
+        first, second = longest[0] * (1 - fading(key)), longest[1] * (1 - fading(key))
+        longest[0], longest[1], key["heard"] = (
+            max(first, pause),
+            max(second, min(first, pause)),
+            time,
+        )
+    elif longest[0] / SLACK < -pause < longest[0] * SLACK:  # That was a clock that jumped ahead.
+        longest[0], key["heard"] = longest[1], time
+
+
+@kernel
 def _learn_step(key: np.void, gap: float) -> None:
     if gap > 0:
         # Two like gaps in a row replace a step that no longer holds.
@@ -136,6 +155,4 @@ def _learn_step(key: np.void, gap: float) -> None:
         key["steps"] += not key["steady"]
         key["on_beat"] += (beat - key["on_beat"]) / min(key["steps"] + 3, BEAT_MEMORY)
         key["step"] += (beat == 1) * (gap - key["step"]) / 8
-        key["pauses"][1] = max(key["pauses"][1], min(key["pauses"][0], gap))
-        key["pauses"][0] = max(key["pauses"][0], gap)
     key["gap"] = gap or key["gap"]

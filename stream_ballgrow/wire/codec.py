@@ -41,5 +41,12 @@ def decode(data: bytes | bytearray, /, *kinds: type) -> object:
         return FORMS.shapes[tree["type"]].read(tree)
     except WireError:
         raise
-    except (ValueError, TypeError, LookupError, OverflowError, RecursionError) as error:
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        OverflowError,
+        RecursionError,
+        SyntaxError,
+    ) as error:
         raise WireError(f"it is not a {' or '.join(names)} ({error!r})") from None

@@ -1,8 +1,9 @@
 """Everything that is stored, in a topic or a state file, as the current format has it.
 
 The names here are the stored ones. A class or an attribute can be renamed without touching them:
-see `held_in`. Any change to the names or shapes here is a new format, and needs a migration. So is
-any change to the `rows`, whose fields are declared in series/state.py and model/residuals/.
+see `held_in`. Any change to the names or shapes here is a new format, and so is any change to the
+`rows`, whose fields are declared in series/state.py and model/residuals/. It needs a migration rule
+unless it only adds a field with a default.
 """
 
 from stream_ballgrow.core.moments import Moments
@@ -60,7 +61,7 @@ from stream_ballgrow.roles.quiet import Quiet
 from stream_ballgrow.roles.state import Bookmark, CoordinatorState, Saved, Unfinished
 from stream_ballgrow.roles.worker import ShardProgress
 from stream_ballgrow.series.flow import Flow, Presence
-from stream_ballgrow.series.journal import Entry
+from stream_ballgrow.series.journal import Entry, Replay
 from stream_ballgrow.series.lapses import Lapse
 from stream_ballgrow.series.state import BIN, KEY, LEVEL, RUN, TOTAL
 from stream_ballgrow.series.table import KeyRows
@@ -72,7 +73,9 @@ from stream_ballgrow.wire.shapes import (
     INT,
     INTS,
     MASK,
+    PACKED_INTS,
     POINTS,
+    REALS,
     TEXT,
     Forms,
     mapping,
@@ -349,8 +352,34 @@ KEY_ROWS = form(
     bins=rows(BIN),
     seen=INT,
 )
-ENTRY = form("journal_entry", Entry, rows=KEY_ROWS, begins_sweep=BOOL, ends_sweep=BOOL)
-KEY_CHANGES = form("key_changes", KeyChanges, window=INT, shard=INT, entry=ENTRY, revision=INT)
+REPLAY = form(
+    "replay",
+    Replay,
+    series=TEXT,
+    slots=PACKED_INTS,
+    seen=PACKED_INTS,
+    fresh=MASK,
+    values=REALS,
+    places=PACKED_INTS,
+    times=PACKED_INTS,
+    scores=FLOATS,
+    alerted=MASK,
+    hashes=INTS,
+    names=NAMES,
+)
+ENTRY = form(
+    "journal_entry",
+    Entry,
+    rows=KEY_ROWS,
+    overdue=INTS,
+    overdue_keys=rows(KEY),
+    replays=sequence(REPLAY),
+    added=NUMBERS,
+    credit=FLOAT,
+)
+KEY_CHANGES = form(
+    "key_changes", KeyChanges, window=INT, shard=INT, entry=ENTRY, revision=INT, oldest=INT
+)
 LAPSE = form("lapse", Lapse, kind=TEXT, since=INT, pull=FLOATS, records=BATCH, of_keys=BOOL)
 FLOW = form(
     "flow",
@@ -372,10 +401,25 @@ PRESENCE = form("presence", Presence, shares=FLOATS, since=INTS)
 # Messages between the roles
 
 SHARD_BATCH = form(
-    "shard_batch", ShardBatch, shard=INT, lane=INT, slot=INT, batch=BATCH, series=TEXT, arrived=INT
+    "shard_batch",
+    ShardBatch,
+    shard=INT,
+    lane=INT,
+    slot=INT,
+    batch=BATCH,
+    series=TEXT,
+    first=INT,
+    arrived=INT,
 )
 PULSE = form(
-    "pulse", Pulse, series=TEXT, followed=BOOL, key=NAMES, marks=INTS, last=optional(BATCH)
+    "pulse",
+    Pulse,
+    series=TEXT,
+    followed=BOOL,
+    key=NAMES,
+    marks=INTS,
+    last=optional(BATCH),
+    reached=INT,
 )
 SEAL = form(
     "seal",
@@ -450,6 +494,8 @@ LANE_STATE = form(
     opening=NUMBERS,
     marks=INTS,
     last=optional(BATCH),
+    recent=INTS,
+    furthest=INT,
 )
 QUIET = form("quiet", Quiet, number=INT, accepted=INT, time=INT, step=FLOAT, pauses=sequence(FLOAT))
 LANE_CHECKPOINT = form(
@@ -469,6 +515,7 @@ LANE_CHECKPOINT = form(
     expired=INT,
     revision=INT,
     awaits=INT,
+    rows=mapping(INT, INT),
 )
 SHARD_PROGRESS = form(
     "shard_progress",
@@ -483,7 +530,13 @@ SHARD_PROGRESS = form(
     feedback=FEEDBACK,
 )
 SHARD_CHECKPOINT = form(
-    "shard_checkpoint", ShardCheckpoint, progress=SHARD_PROGRESS, offset=INT, revision=INT
+    "shard_checkpoint",
+    ShardCheckpoint,
+    progress=SHARD_PROGRESS,
+    offset=INT,
+    revision=INT,
+    keys_offset=INT,
+    restored=optional(FLOAT),
 )
 UNFINISHED = form(
     "unfinished", Unfinished, model=CLUSTERED, records=INT, lapses=sequence(ALERT_GROUP)
@@ -513,7 +566,12 @@ COORDINATOR_STATE = form(
     revision=INT,
 )
 BOOKMARK = form(
-    "bookmark", Bookmark, topic=TEXT, topic_id=optional(TEXT), offsets=mapping(INT, INT)
+    "bookmark",
+    Bookmark,
+    topic=TEXT,
+    topic_id=optional(TEXT),
+    offsets=mapping(INT, INT),
+    rows=mapping(INT, INT),
 )
 SAVED = form(
     "saved",
@@ -553,6 +611,7 @@ MANIFEST = form(
     life=TEXT,
     scores=BOOL,
     topic_ids=NAMES,
+    start_rows=mapping(INT, INT),
 )
 REVISION = form(
     "revision",

@@ -3,13 +3,15 @@
 A shape turns a value in memory into a tree, and a tree back into a value.
 """
 
+import ast
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.lib.format import descr_to_dtype
 
 from stream_ballgrow.wire.container import Tree
 
@@ -43,11 +45,40 @@ INTS = _unchanged(np.ndarray, np.int64)
 FLOATS = _unchanged(np.ndarray, np.float64)
 POINTS = _unchanged(np.ndarray, np.float32)
 MASK = _unchanged(np.ndarray, np.bool_)
+REALS = _unchanged(np.ndarray)
+"""Floats of either width."""
 FRAME = _unchanged(pl.DataFrame)
 
 
+def _pack(value: Any) -> Tree:
+    """Each column as steps from its least value, in as few bytes as that takes."""
+    columns = []
+    for column in value.reshape(len(value), -1).T:
+        rises = (column - column.min()).view(np.uint64)
+        step = int(np.gcd.reduce(rises)) or 1
+        steps = rises // np.uint64(step)
+        narrow = steps.astype(np.min_scalar_type(steps.max()))
+        columns.append([int(column.min()), step, narrow.itemsize, narrow.view(np.uint8)])
+    return {"type": "packed", "shape": value.shape, "columns": columns}
+
+
+def _unpack(tree: Tree) -> Any:
+    columns = [
+        (data.view(f"<u{width}") * np.uint64(step)).astype(np.uint64).view(np.int64) + low
+        for low, step, width, data in tree["columns"]
+    ]
+    return np.column_stack(columns).reshape(tree["shape"])
+
+
+PACKED_INTS = Shape(_pack, _unpack)
+"""One row or more."""
+
+
 def rows(kind: np.dtype[np.void]) -> Shape:
-    """An array with named fields: its bytes, and the layout that a migration would need."""
+    """An array with named fields: its bytes and their layout.
+
+    Rows of an earlier layout are read by name. A field that they lack is 0.
+    """
     layout = f"{kind.descr}"
 
     def write(value: Any) -> Tree:
@@ -55,9 +86,13 @@ def rows(kind: np.dtype[np.void]) -> Shape:
         return {"type": "rows", "layout": layout, "bytes": data}
 
     def read(tree: Tree) -> Any:
-        if tree["layout"] != layout:
-            raise TypeError(f"expected rows of {layout}, found {tree['layout']}")
-        return tree["bytes"].view(kind)
+        if tree["layout"] == layout:
+            return tree["bytes"].view(kind)
+        old = tree["bytes"].view(descr_to_dtype(ast.literal_eval(tree["layout"])))
+        new = np.zeros(old.shape, kind)
+        for name in old.dtype.names:
+            new[name] = old[name]
+        return new
 
     return Shape(write, read)
 
@@ -85,7 +120,10 @@ def mapping(key: Shape, value: Shape) -> Shape:
 
 
 class Forms:
-    """The forms of one format. A form is a named set of fields that stands for a dataclass."""
+    """The forms of one format. A form is a named set of fields that stands for a dataclass.
+
+    A stored value may lack a field that has a default in the class, so adding one needs no rule.
+    """
 
     def __init__(self) -> None:
         self.shapes: dict[str, Shape] = {}
@@ -95,14 +133,16 @@ class Forms:
         parts = [(field, shape.attribute or field, shape) for field, shape in stored.items()]
         if odd := {field.name for field in fields(kind)} ^ {attribute for _, attribute, _ in parts}:
             raise TypeError(f"{kind.__name__} and the form {name!r} disagree on {sorted(odd)}")
+        bare = {x.name for x in fields(kind) if x.default is x.default_factory is MISSING}
+        needed, known = {f for f, a, _ in parts if a in bare}, {"type", *stored}
 
         def write(value: Any) -> Tree:
             return {"type": name} | {f: shape.write(getattr(value, a)) for f, a, shape in parts}
 
         def read(tree: Tree) -> Any:
-            if tree["type"] != name or len(tree) != len(parts) + 1:
+            if tree["type"] != name or not needed <= tree.keys() <= known:
                 raise TypeError(f"expected the form {name!r}, found {sorted(tree)}")
-            return kind(**{a: shape.read(tree[f]) for f, a, shape in parts})
+            return kind(**{a: shape.read(tree[f]) for f, a, shape in parts if f in tree})
 
         self.shapes[name], self.names[kind] = Shape(write, read), name
         return self.shapes[name]

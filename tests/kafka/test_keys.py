@@ -1,13 +1,16 @@
 """Keys and silence on a real broker. test_faults.py also runs with keys."""
 
 import json
+import sys
 
 import pytest
 
+from deploy.local_broker import free_port
 from tests.support.command import ballgrow, results
-from tests.support.fleets import eventful, noise, series
+from tests.support.fleets import eventful, fleet, noise, series
 from tests.support.needs import wait_for
 from tests.support.streams import detect
+from tests.support.web import get
 
 KINDS = ("models", "outliers", "alerts", "incidents", "drift")
 
@@ -59,6 +62,66 @@ def test_a_worker_restores_from_a_trimmed_log_after_a_warm_start(stack, tmp_path
     stack.start("worker")
     send(stack, records[sent[0] :])
     finish_and_compare(stack, records, **options)
+
+
+STAYS_IN_A_RESTORE = """
+import threading
+from stream_ballgrow.workers import commands, restoring
+write, restoring.REPORT_SECONDS = restoring.KeyRestore._write, 0
+restoring.KeyRestore._write = lambda *given: (write(*given), threading.Event().wait())
+commands.worker_main()
+"""
+
+
+def test_keys_take_about_the_source_s_bytes_and_level_off_through_restarts(stack):
+    values = {f"f{n}": (50 + noise((150, 400), n)).round(2) for n in range(10)}
+    values["f0"][140, 7] += 30
+    records, held = fleet(1, **values), []
+    stack.create_source()
+    stack.configure(key="host", window=400, shards=1, window_timeout="1h", silence="1h")
+    stack.start("dispatcher")
+    stack.start("coordinator")
+    for done in range(12_000, 60_001, 12_000):
+        worker = stack.start("worker")
+        send(stack, records[done - 12_000 : done])
+        stack.wait_until_done(done)
+        worker.terminate()
+        assert worker.wait() == 0
+        held.append(stack.held_bytes(f"{stack.name}.keys"))
+        if done == 12_000:
+            assert stack.cluster.bounds((f"{stack.name}.keys", 0))[0] == 0
+            assert held[0] < 1.5 * stack.held_bytes(stack.source)
+    assert max(held[3:]) < 1.2 * held[2] < 3 * held[0]
+    stack.start("worker")
+    finish_and_compare(stack, records, key="host", window=400, shards=1)
+
+
+def test_a_restore_shows_in_status_and_is_not_repeated_by_new_settings(stack):
+    records = eventful(300)
+    stack.create_source()
+    stack.configure(key="host", window=500, window_timeout="1h", silence="1h")
+    send(stack, records[:1000])
+    roles = stack.start_all()
+    stack.wait_until_done(1000)
+    roles["worker"].terminate()
+    port = free_port()
+    slow = stack.launch("worker", [sys.executable, "-c", STAYS_IN_A_RESTORE, "--listen", str(port)])
+    wait_for(lambda: stack.status()["restoring"] is not None, "its report", pause=0.3)
+    assert stack.status()["waiting_for"].startswith("a worker, to restore its keys")
+    code, text = get(port, "/readyz")
+    assert (code, json.loads(text)["doing"]) == (503, "restoring keys: 0%")
+    slow.kill()
+
+    worker = stack.start("worker")
+    wait_for(lambda: stack.events(worker, "working"), "the next worker")
+    assert stack.wait_until_done(1000)["restoring"] is None
+    stack.run("reconfigure", "--k", 4)
+    stack.run("reconfigure", "--drop-feature", "sent")
+    send(stack, records[1000:2000])
+    stack.wait_until_done(2000)
+    assert len(stack.events(worker, "keys restored")) == 1
+    hot = [at for at in range(1000, 2000) if records["heat"][at] > 70]
+    assert {alert["offset"] for alert in stack.results("alerts")} >= set(hot)
 
 
 @pytest.mark.long

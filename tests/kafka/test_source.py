@@ -1,23 +1,13 @@
 """What a source topic can do to a pipeline."""
 
-import io
 import json
 
-import pyarrow as pa
 import pytest
 
 from tests.support.needs import wait_for
-from tests.support.stack import as_messages
+from tests.support.stack import arrow, as_messages
 from tests.support.streams import blobs
 from tests.support.web import metric
-
-
-def arrow(values, **texts):
-    table, sink = pa.table(dict(zip("abc", values.T, strict=True)) | texts), io.BytesIO()
-    options = pa.ipc.IpcWriteOptions(compression="zstd")
-    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
-        writer.write_table(table)
-    return sink.getvalue()
 
 
 def test_a_huge_text_in_a_record_that_alerts_stalls_nothing(stack):

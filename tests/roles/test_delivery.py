@@ -15,6 +15,7 @@ from stream_ballgrow.roles.coordinator import Coordinator
 from stream_ballgrow.roles.dispatcher import Dispatcher
 from stream_ballgrow.roles.messages import KeyChanges, ScoredBatch, SecondLook, ShardSummary
 from stream_ballgrow.roles.worker import ShardProgress, Worker
+from stream_ballgrow.series.follower import Follower
 from stream_ballgrow.settings import Settings
 from tests.support.streams import blobs, detect
 
@@ -47,7 +48,10 @@ def deliver(config, lanes, keyed, pick, crash=lambda: False):
     With keys, a lane's messages keep their order, as they do in a partition.
     """
     start = ShardProgress.initial(config, lanes)
-    roles = {shard: Worker(config, shard, start, journal=True) for shard in range(config.shards)}
+    roles = {
+        shard: Worker(config, shard, start, follower=Follower(config, True))
+        for shard in range(config.shards)
+    }
     roles["coordinator"] = Coordinator(config)
     logs, changes = {name: [] for name in roles}, {name: [] for name in roles}
     pending = [(message.shard, message) for message in dispatched(config, lanes, keyed)]
@@ -63,9 +67,9 @@ def deliver(config, lanes, keyed, pick, crash=lambda: False):
         if crash():
             old, todo = roles[name], logs[name]
             if isinstance(old, Worker):
-                roles[name] = Worker(config, name, old.progress, journal=True)
-                for rows in changes[name]:
-                    roles[name].follower.restore(rows)
+                roles[name] = Worker(config, name, old.progress, follower=Follower(config, True))
+                for one in changes[name]:
+                    roles[name].follower.replay(one.entry, one.window)
             else:
                 roles[name] = Coordinator(config, old.state)
         for out in [out for item in todo for out in roles[name].receive(item)]:
@@ -74,7 +78,7 @@ def deliver(config, lanes, keyed, pick, crash=lambda: False):
             elif isinstance(out, ShardSummary | SecondLook):
                 pending.append(("coordinator", out))
             elif isinstance(out, KeyChanges):
-                changes[name].append(out.entry.rows)
+                changes[name].append(out)
             elif isinstance(out, ScoredBatch):
                 alerts += out.alerts.texts
             elif isinstance(out, Published):

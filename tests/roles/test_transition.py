@@ -30,7 +30,10 @@ def changed(saved, features, recent):
     old = saved.state.model.features
     step = Transition(1, SETTINGS, SETTINGS, old, tuple(features), values)
     state, closed = step.coordinator(saved.state)
-    return replace(saved, state=state, keys=saved.keys and step.keys(saved.keys)), closed
+    keys = saved.keys
+    if keys and step.columns is not None:
+        keys = keys.with_features(step.columns)
+    return replace(saved, state=state, keys=keys), closed
 
 
 def going_on(saved, records, tmp_path, **options):

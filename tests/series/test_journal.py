@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 
 from stream_ballgrow.records.batch import Batch
@@ -8,13 +9,13 @@ from stream_ballgrow.roles.messages import KeyChanges
 from stream_ballgrow.series.follower import Follower
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.codec import decode, encode
-from tests.support.fleets import eventful
+from tests.support.fleets import eventful, fleet, noise
 
 
 def batches(records, size):
     for at in range(0, records.height, size):
         part = records[at : at + size]
-        batch = Batch.of(part.select("load", "heat", "sent").to_numpy())
+        batch = Batch.of(part.drop("ts", "host").to_numpy())
         times = part["ts"].to_numpy() * 10**9
         yield replace(batch, times=times, context=part.select("host"), key=("host",))
 
@@ -23,30 +24,47 @@ def stored(follower):
     return encode(KeyChanges.of_start(0, follower.table.everything()))
 
 
-@pytest.mark.parametrize("max_keys", [100, 8])
-def test_the_entries_since_the_last_whole_sweep_began_rebuild_the_table(max_keys):
-    settings = Settings(shards=1, max_keys=max_keys)
-    follower, log, begun, needed = Follower(settings, True), [], 0, 0
-    for window, batch in enumerate(batches(eventful(2000), 90)):
-        follower.follow(batch, "auto", window)
-        follower.end(window, batch.times, batch.key)
-        entry = follower.changes()
-        begun = window if entry.begins_sweep else begun
-        needed = begun if entry.ends_sweep else needed
-        log.append(encode(KeyChanges(window, 0, entry)))
-        if window % 13 == 0:
-            rebuilt = Follower(settings, True)
-            for data in log[needed:]:
-                rebuilt.restore(decode(data, KeyChanges).entry.rows)
-            assert stored(rebuilt) == stored(follower)
-    assert needed > 0
+def take(follower, batch, window):
+    """As a worker does, in two pieces and with invented scores. Returns the stored entry."""
+    for piece in batch.cut(len(batch) // 3):
+        followed = follower.follow(piece, "auto", window)
+        follower.smooth(followed, noise(len(piece), window))
+        follower.aftermath(piece, followed, np.flatnonzero(piece.values[:, 1] > 70))
+    follower.end(window, np.sort(batch.times), int(np.median(batch.times)), batch.key)
+    return encode(KeyChanges(window, 0, follower.changes(window)))
 
 
-def test_an_entry_holds_little_more_than_the_keys_that_changed():
-    follower = Follower(Settings(shards=1), True)
-    for window, batch in enumerate(batches(eventful(30, 1000), 1000)):
-        follower.follow(batch, "auto", window)
-        follower.changes()
-    follower.follow(batch.take(np.arange(40)), "auto", window + 1)
-    assert 40 <= len(follower.changes().rows.slots) <= 51
-    assert follower.changes() is None
+def restored(settings, log):
+    follower = Follower(settings, True)
+    for changes in (decode(data, KeyChanges) for data in log):
+        follower.replay(changes.entry, changes.window)
+    return follower
+
+
+@pytest.mark.parametrize(("max_keys", "size"), [(100, 90), (8, 90), (100, 7), (100, 3000)])
+def test_the_entries_that_are_still_needed_rebuild_the_table(max_keys, size):
+    settings, records = Settings(shards=1, max_keys=max_keys), eventful(2000)[: 700 * size]
+    fast = pl.col("ts") + 10**7 * (pl.int_range(pl.len()) % 501 == 500)
+    steady, restarted, log = Follower(settings, True), Follower(settings, True), []
+    for window, batch in enumerate(batches(records.with_columns(fast), size)):
+        log.append(take(restarted, batch, window))
+        assert take(steady, batch, window) == log[-1]
+        if window % 23 == 4:
+            restarted = restored(settings, log[restarted.journal.oldest :])
+            assert stored(restarted) == stored(steady)
+    assert steady.journal.oldest > 0
+
+
+@pytest.mark.parametrize("active", [1000, 100, 1])
+def test_the_log_costs_about_its_records_and_a_restore_is_bounded_by_the_table(active):
+    """At first all 1,000 keys report, and then only some."""
+    values = {f"f{n}": noise((120, 1000), n) for n in range(10)}
+    records, follower, sizes = fleet(1, **values), Follower(Settings(shards=1), True), []
+    hosts = pl.format("h{}", pl.int_range(pl.len()) % active)
+    records = pl.concat([records[:1000], records[1000:].with_columns(host=hosts)])
+    for window, batch in enumerate(batches(records, 1000)):
+        sizes.append(len(take(follower, batch, window)))
+        assert sum(sizes[follower.journal.oldest :]) < 5 * len(stored(follower))
+    assert sum(sizes[1:]) < 1.5 * 119_000 * 8 * (10 + 2)
+    assert follower.journal.oldest > 40 or active == 1
+    assert follower.changes(120) is None

@@ -94,6 +94,49 @@ def test_keys_that_leave_all_the_time_are_minor_until_many_go():
     assert severities == ["major"] * 5 + ["minor"] * 7 + ["major"]
 
 
+@pytest.mark.parametrize("window", [200, 5000])
+@pytest.mark.parametrize("days", [-365, -1, 1, 365])
+@pytest.mark.parametrize("wrong", [1, 3])
+def test_a_clock_that_is_wrong_twice_is_no_silence_and_hides_none(window, days, wrong):
+    step = (pl.col("ts") - MONDAY) // 60
+    odd = (pl.col("host") == "h3") & step.is_in([x + n for x in (210, 410) for n in range(wrong)])
+    records = without(fleet(v=noise((2000, 10))), ["h3"], 700, 2000)
+    results = detect(
+        records.with_columns(pl.col("ts") + days * 86_400 * odd), key="host", window=window
+    )
+    assert lapses(results) == [("silent", "h3", "records")]
+    assert events(results, "silent")[0][1] >= 7000 // window
+
+
+def test_a_key_whose_last_record_is_dated_ahead_is_missed_too():
+    records = without(fleet(v=noise((1500, 10))), ["h3"], 711, 1500)
+    last = (pl.col("host") == "h3") & (pl.col("ts") == MONDAY + 710 * 60)
+    results = detect(records.with_columns(pl.col("ts") + 10**7 * last), key="host", window=500)
+    assert lapses(results) == [("silent", "h3", "records")]
+
+
+def test_series_that_come_one_after_another_have_not_fallen_silent():
+    records = fleet(v=noise((730, 5))).sort("host", maintain_order=True)
+    assert lapses(detect(records, key="host", window=200)) == []
+
+
+@pytest.mark.parametrize(("days", "wanted"), [(3, 0), (60, 1)])
+def test_long_pauses_and_long_runs_are_usual_for_some_weeks_only(days, wanted):
+    """Two of 100 steps, and after so many days one of 60."""
+    third = 600 + 144 * days
+    a, b = noise((2, third + 300, 4))
+    for start, length in (200, 100), (400, 100), (third, 60):
+        a[start : start + length, 1], b[start : start + length, 2] = 0.5, np.nan
+    records = fleet(600, a=a, b=b).filter((pl.col("host") != "h2") | pl.col("b").is_not_nan())
+    found = detect(records, key="host", window=400).incidents
+    late = [
+        one["kind"]
+        for one in found
+        if one["window"] >= third // 100 - 1 and one["event"] == "opened"
+    ]
+    assert (late.count("stuck"), late.count("silent")) == (wanted, wanted)
+
+
 def arrivals(*parts):
     """Each part is seconds, and records a second."""
     rng, start, times = np.random.default_rng(0), MONDAY, []
@@ -156,5 +199,6 @@ def test_the_clock_waits_longer_for_a_slow_source_and_for_a_pause_that_has_come_
     assert limit([1] * 9) == limit([1, 1, 900, 1]) == 60
     assert limit([300] * 9) == 1500
     assert limit([1, 900, 1, 800, 1]) == 2400
+    assert limit([1, 900, 1, 800, *[10] * 500_000]) == 60
     assert not Quiet().is_due(1e6, Settings(series="no"))
     assert Quiet().is_due(5, Settings(series="no", silence="5s"))

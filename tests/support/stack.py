@@ -1,5 +1,6 @@
 """A pipeline's real processes on a real broker."""
 
+import io
 import json
 import os
 import subprocess
@@ -7,6 +8,8 @@ import sys
 import uuid
 from contextlib import closing
 from pathlib import Path
+
+import pyarrow as pa
 
 from deploy.local_broker import POM, LocalKafka, NoBroker, free_port
 from stream_ballgrow.kafka.client.cluster import Cluster
@@ -17,12 +20,14 @@ from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.client.writing import Writer
 from stream_ballgrow.kafka.state.opening import Request, open_pipeline
 from stream_ballgrow.kafka.state.pipeline import NotYet
+from stream_ballgrow.kafka.state.progress import Progress
 from stream_ballgrow.kafka.status import Statuses
 from stream_ballgrow.settings import Columns, Settings
 from tests.support.command import ballgrow, command
 from tests.support.needs import unavailable, wait_for
 
 ROLES = ("dispatcher", "worker", "coordinator")
+PLACES = ("id", "partition", "offset", "row")
 QUICK_FAILOVER = "session_timeout_ms=2500\ntransaction_timeout_ms=5000"
 
 
@@ -41,10 +46,42 @@ def as_messages(values):
     return [json.dumps(dict(zip("abc", row, strict=True))).encode() for row in values.tolist()]
 
 
+def arrow(values, **texts):
+    table, sink = pa.table(dict(zip("abc", values.T, strict=True)) | texts), io.BytesIO()
+    options = pa.ipc.IpcWriteOptions(compression="zstd")
+    with pa.ipc.new_stream(sink, table.schema, options=options) as writer:
+        writer.write_table(table)
+    return sink.getvalue()
+
+
 def without_origin(result):
     """What is left is the same on Kafka as in a run."""
     own = ("pipeline", "pipeline_id", "source", "message_key")
     return {name: value for name, value in result.items() if name not in own}
+
+
+def place(result):
+    return result["partition"], result["offset"], result["row"]
+
+
+def _placeless(result):
+    if isinstance(result, list):
+        return list(map(_placeless, result))
+    if isinstance(result, dict):
+        return {
+            x: _placeless(part) for x, part in without_origin(result).items() if x not in PLACES
+        }
+    return result
+
+
+def without_places(results):
+    """What is the same on many partitions as in a run. `results` gives those of a kind.
+
+    Incidents of alerts go by offsets, and take their numbers from the same count as lapses.
+    """
+    lapses = [one | {"incident": None} for one in results("incidents") if one["kind"] != "records"]
+    alerts = sorted(results("alerts"), key=lambda one: (one["time"], one["key"]))
+    return _placeless([alerts, results("models"), results("drift"), lapses])
 
 
 class Stack:
@@ -148,6 +185,11 @@ class Stack:
         with Reader(self.cluster) as reader:
             return list(reader.read(partition, max(first, start), end))
 
+    def held_bytes(self, topic):
+        """Of the messages that have not been deleted, before compression."""
+        numbers = range(self.cluster.partition_count(topic))
+        return sum(len(m.value) for number in numbers for m in self.messages(topic, number))
+
     def results(self, kind):
         return [json.loads(message.value) for message in self.messages(f"{self.name}.{kind}")]
 
@@ -157,6 +199,10 @@ class Stack:
 
     def pipeline(self):
         return open_pipeline(self.cluster, self.name, Request(Settings(), Columns(), None))
+
+    def progress(self):
+        with Reader(self.cluster) as reader:
+            return Progress.read(self.pipeline(), reader)
 
     def status(self):
         try:
@@ -179,7 +225,7 @@ class Stack:
         for kind, wanted in expected.items():
             found = self.results(kind)
             if kind == "alerts":
-                found.sort(key=lambda alert: (alert["offset"], alert["row"]))
+                found.sort(key=place)
             assert [result["id"] for result in found] == [result["id"] for result in wanted], kind
             assert {(r["pipeline"], r["source"]) for r in found} <= {(self.name, self.source)}
             assert list(map(without_origin, found)) == list(map(without_origin, wanted)), kind

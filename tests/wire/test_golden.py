@@ -4,6 +4,7 @@ golden/N is what format N stored. tests/release/capture.py writes it. The `.bin`
 are one value of each kind, from a run on two blobs with k = 2 and windows of 200.
 """
 
+import ast
 import json
 import pickle
 from contextlib import suppress
@@ -43,6 +44,12 @@ def opened(data):
 def arrays(tree):
     if isinstance(tree, np.ndarray):
         return {tree.tobytes()}
+    if isinstance(tree, dict) and tree["type"] == "rows":  # A later layout may have more fields.
+        rows = tree["bytes"].view(np.lib.format.descr_to_dtype(ast.literal_eval(tree["layout"])))
+        return {
+            (name, *(x if x == x else None for x in rows[name].ravel().tolist()))
+            for name in rows.dtype.names
+        }
     if isinstance(tree, dict):
         tree = {name: part for name, part in tree.items() if (tree["type"], name) not in REFITTED}
     parts = tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ()

@@ -42,7 +42,7 @@ def export(
             raise InputError(f"Pipeline {connection.name!r} has no model yet.")
         file = prepare_folder(out, overwrite)
         if hand_over:
-            progress = reconfigure.hand_over(pipeline, reader)
+            progress = reconfigure.hand_over(pipeline, reader, note)
         save_state(file, export_state(pipeline, reader, progress.bookmark()))
     note(f"Saved {file}, with {counted(progress.state.records, 'record')} learned here.")
     note(

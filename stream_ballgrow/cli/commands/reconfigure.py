@@ -58,7 +58,9 @@ def reconfigure(
         if dry_run or not (changed or stopped):
             return note("Nothing was stored." if changed or stopped else "Nothing changes.")
         pipeline = store(pipeline, reader, revision)
-        progress = awaited(pipeline, reader, lambda now: now.state.revision >= revision.number)
+        progress = awaited(
+            pipeline, reader, lambda now: now.state.revision >= revision.number, note
+        )
     if progress:
         note(f"Revision {revision.number} is in force.")
     else:

@@ -43,6 +43,7 @@ def _lines(found: dict[str, Any]) -> dict[str, str]:
         0 if found["model_window"] is None else found["model_window"] + 1
     )
     alerts = "on" if found["warm"] else "not on yet"
+    behind = found["unjudged_records"]
     limit = f" of {size:,}" if size else ""
     return {
         "Pipeline": f"{found['name']}, reading {found['source']}",
@@ -52,7 +53,8 @@ def _lines(found: dict[str, Any]) -> dict[str, str]:
         "Records": f"{found['accepted']:,} accepted, {found['rejected']:,} rejected"
         + f", {found['skipped']:,} skipped" * bool(found["skipped"]),
         "Expired": f"{counted(found['expired'], 'message')}, unread" * bool(found["expired"]),
-        "Lag": counted(found["lag"], "message"),
+        "Lag": counted(found["unread_messages"], "message")
+        + f" unread, and {counted(behind, 'record')} read but not judged" * bool(behind),
         "Open window": f"{found['open_window_records']:,}{limit} records",
         "Newest model": f"window {found['model_window']}, at {found['model_time']}"
         if found["model_time"]

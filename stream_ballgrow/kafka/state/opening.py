@@ -123,9 +123,10 @@ def _draft(
         raise NotYet(f"The source topic {source!r} does not exist yet.")
     partitions = [(source, number) for number in range(found.partitions)]
     offsets = {n: at for (_, n), at in cluster.offsets(partitions, creation.start).items()}
+    rows: dict[int, int] = {}
     bookmark = saved.bookmark if saved and "start" not in creation.model_fields_set else None
     if bookmark and (bookmark.topic, bookmark.topic_id) == (source, found.id):
-        offsets = dict.fromkeys(offsets, 0) | bookmark.offsets
+        offsets, rows = dict.fromkeys(offsets, 0) | bookmark.offsets, bookmark.rows
         log.info("going on from where the export ends", extra={"offsets": offsets})
     elif bookmark:
         log.warning("the export is of another topic, so this one is read from its start")
@@ -141,6 +142,7 @@ def _draft(
         saved.state if saved else None,
         secrets.token_hex(8),
         request.scores,
+        start_rows=rows,
     )
     return manifest, saved
 

@@ -7,7 +7,12 @@ from typing import Any
 from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.state.pipeline import Pipeline
 from stream_ballgrow.kafka.state.store import Last
-from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint, LaneCheckpoint, ShardCheckpoint
+from stream_ballgrow.roles.checkpoints import (
+    CoordinatorCheckpoint,
+    LaneCheckpoint,
+    ShardCheckpoint,
+    source_places,
+)
 from stream_ballgrow.roles.state import Bookmark, CoordinatorState
 
 
@@ -43,8 +48,7 @@ class Progress:
     @property
     def offsets(self) -> dict[int, int]:
         """For each source partition, the next offset to read."""
-        read = {n: offset for lane in self.lanes for n, offset in lane.offsets.items()}
-        return self.pipeline.manifest.start_offsets | read
+        return {n: at for n, (at, _) in source_places(self.pipeline.manifest, self.lanes).items()}
 
     def bookmark(self) -> Bookmark:
         manifest, topics = self.pipeline.manifest, self.pipeline.topics
@@ -53,7 +57,8 @@ class Progress:
         # After an upgrade or a copy to another cluster, ids are stored only with the next record.
         if manifest.source in described and (now := topics.ids(described, manifest.source)):
             ids = ids if ids[:1] == now[:1] else now
-        return Bookmark(manifest.source, ids[1] if ids else None, self.offsets)
+        rows = {n: row for n, (_, row) in source_places(manifest, self.lanes).items() if row}
+        return Bookmark(manifest.source, ids[1] if ids else None, self.offsets, rows)
 
     @property
     def unmodelled(self) -> int:
@@ -63,6 +68,12 @@ class Progress:
     @property
     def unsealed(self) -> int:
         return sum(lane.state.unsealed for lane in self.lanes)
+
+    @property
+    def unjudged(self) -> int:
+        """Records of closed windows whose results are not all out."""
+        unfinished = sum(window.records for window in self.state.unfinished)
+        return max(self.unmodelled - self.unsealed, 0) + unfinished
 
     @property
     def is_at_edge(self) -> bool:

@@ -1,7 +1,7 @@
 """A pipeline's state in Kafka: its setup, and each role's checkpoint."""
 
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from itertools import takewhile
@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.kafka.client.cluster import Cluster
-from stream_ballgrow.kafka.client.driver import Outgoing, Partition
+from stream_ballgrow.kafka.client.driver import Message, Outgoing, Partition
 from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.client.writing import Writer
 from stream_ballgrow.kafka.state.parts import Joiner, Whole, split
@@ -96,8 +96,8 @@ class Store:
     def setup_since(self, offset: int) -> tuple[list[Whole], int]:
         """The entries from there on, and where to go on: before any that is not yet whole."""
         partition = self._topics["setup"], 0
-        (first, end), joiner = self._bounds(partition), Joiner(offset)
-        messages = self._reader.read(partition, max(first, offset), end) if offset < end else ()
+        (first, end), joiner = self.bounds(partition), Joiner(offset)
+        messages = self.messages(partition, max(first, offset), end)
         return list(filter(None, map(joiner.add, messages))), joiner.offset
 
     def coordinator(self, newest_only: bool = False) -> CoordinatorCheckpoint | None:
@@ -136,7 +136,7 @@ class Store:
         self, partition: Partition, enough: Callable[[dict[str, Whole]], bool]
     ) -> tuple[dict[str, Whole], int]:
         """The last value of each name, from as far back as it takes; and the end offset."""
-        (first, end), span = self._bounds(partition), 16
+        (first, end), span = self.bounds(partition), 16
         while True:
             start = max(first, end - span)
             found = {whole.name: whole for whole in self._wholes(partition, start, end)}
@@ -144,20 +144,18 @@ class Store:
                 return found, end
             span *= 4
 
-    def log(self, partition: Partition) -> Iterator[Whole]:
-        """All that the partition still holds."""
-        return self._wholes(partition, *self._bounds(partition))
-
     def _setup(self) -> Iterator[tuple[str, bytearray]]:
-        return map(entry_of, self.log((self._topics["setup"], 0)))
+        partition = self._topics["setup"], 0
+        return map(entry_of, self._wholes(partition, *self.bounds(partition)))
 
-    def _bounds(self, partition: Partition) -> tuple[int, int]:
+    def bounds(self, partition: Partition) -> tuple[int, int]:
         return self._cluster.bounds(partition, committed=not self._settled)
 
+    def messages(self, partition: Partition, start: int, end: int) -> Iterable[Message]:
+        return self._reader.read(partition, start, end) if start < end else ()
+
     def _wholes(self, partition: Partition, start: int, end: int) -> Iterator[Whole]:
-        joiner = Joiner(start)
-        if start < end:
-            yield from filter(None, map(joiner.add, self._reader.read(partition, start, end)))
+        return filter(None, map(Joiner(start).add, self.messages(partition, start, end)))
 
 
 def entry_of(whole: Whole) -> tuple[str, bytearray]:

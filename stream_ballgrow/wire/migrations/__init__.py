@@ -1,17 +1,18 @@
 """The chain that brings a tree of any earlier format up to the current one.
 
-Each step is a module with a rule for every form that changed. A rule gets a form whose inner forms
+Each step is a module with a rule for every form that changed by more than new fields with
+defaults. A rule gets a form whose inner forms
 are already migrated, and returns the new one. Rules work on trees, and import no class.
 """
 
 from collections.abc import Callable, Mapping
 
 from stream_ballgrow.wire.container import Tree, WireError
-from stream_ballgrow.wire.migrations import from_1
+from stream_ballgrow.wire.migrations import from_1, from_2
 
 Rules = Mapping[str, Callable[[Tree], Tree]]
 
-STEPS: tuple[Rules, ...] = (from_1.RULES,)
+STEPS: tuple[Rules, ...] = (from_1.RULES, from_2.RULES)
 VERSION = len(STEPS) + 1
 """The format that this release writes."""
 
