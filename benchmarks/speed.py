@@ -11,6 +11,7 @@ PARTS = {
     "cores": speed_scaling.cores,
     "lag": speed_scaling.lag,
     "keys": speed_keys.keys,
+    "key-log": speed_keys.key_log,
     "kafka": speed_kafka.throughput,
     "schemas": speed_kafka.schemas,
     "latency": speed_kafka.latency,

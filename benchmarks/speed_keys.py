@@ -1,6 +1,8 @@
 """What keys cost: in rate, in bytes, and in the time that a worker takes to restore them."""
 
 import tempfile
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +10,19 @@ import polars as pl
 
 from benchmarks.measure import run_process
 from benchmarks.tables import print_table
+from stream_ballgrow import StreamDetector
+from stream_ballgrow.records.keys import hash_texts
 from stream_ballgrow.series.state import BIN, BINS, KEY, LEVEL, RUN, TOTAL
+from stream_ballgrow.series.table import KeyRows
+from stream_ballgrow.wire.codec import encode
+from stream_ballgrow.wire.state import load_state
 from tests.support.command import ballgrow
+from tests.support.fleets import MONDAY
 from tests.support.needs import wait_for
 from tests.support.stack import Stack, local_kafka
 
 KEYS, FEATURES, ROUNDS, TURNS = 100_000, 10, 50, 3
+LOG_KEYS, STEP = 10_000, 300
 KEYED = "--key", "host"
 
 
@@ -61,17 +70,73 @@ def keys(_):
         ballgrow("run", fleet, *KEYED, "--out", folder / "past")
         size = (folder / "past/state.ballgrow").stat().st_size
         print(f"The saved state has {size / KEYS:,.0f} bytes a key.")
-        print(f"One worker restores them all from Kafka in {_restore(folder):.1f} s.")
 
 
-def _restore(folder):
-    with local_kafka() as kafka, Stack(kafka.address, folder, client_options="") as stack:
-        stack.quiet = True
-        stack.create_source()
-        stack.configure(key="host", warm_start=folder / "past")
-        stack.start("dispatcher")
-        wait_for(stack.status, "the pipeline", pause=0.5)
+def key_log(_):
+    """Every key is in every window, and the worker is restarted after every so many."""
+    with tempfile.TemporaryDirectory() as scratch, local_kafka() as kafka:
+        folder, rows = Path(scratch), []
+        for name, cycles, every in ("no cycles", False, 10), ("full cycles", True, 150):
+            with Stack(kafka.address, folder, client_options="") as stack:
+                stack.quiet = True
+                stack.create_source()
+                stack.configure(key="host", window=LOG_KEYS, window_timeout="1h", silence="1h")
+                stack.configure(
+                    **{"warm_start": _full_cycles(folder)} if cycles else {"season": "none"}
+                )
+                rows.append([name, *_follow_log(stack, every, 10 * every)])
+    heads = "windows", "keys / source bytes", "MB held, by fifths", "longest restore, s"
+    print_table([f"{LOG_KEYS:,} keys", *heads], rows)
+
+
+def _round(number, keys, step):
+    rng = np.random.default_rng(number)
+    wave = 50 + 10 * np.sin(2 * np.pi * number * step / 86_400)
+    frame = pl.DataFrame((wave + rng.normal(size=(keys, FEATURES))).round(2), orient="row")
+    frame.columns = [f"f{n}" for n in range(FEATURES)]
+    return frame.with_columns(
+        ts=pl.lit(MONDAY + number * step), host=pl.format("host-{}", pl.int_range(keys))
+    )
+
+
+def _full_cycles(folder):
+    """A saved state in which every key has the past of one that reported for 9 days."""
+    detector = StreamDetector(key="host", window=500)
+    detector.update(pl.concat(_round(number, 1, STEP) for number in range(-9 * 288, 0)))
+    detector.save(path := folder / "full.ballgrow")
+    saved, names = load_state(path), _round(0, LOG_KEYS, STEP)["host"]
+    keys = replace(KeyRows.join([saved.keys] * LOG_KEYS), names=tuple(names))
+    keys.keys["hash"] = hash_texts(names)
+    path.write_bytes(encode(replace(saved, keys=keys)))
+    return path
+
+
+def _follow_log(stack, every, windows):
+    topic, sent, written, held, restores = f"{stack.name}.keys", 0, 0, [], []
+    stack.start("dispatcher")
+    stack.start("coordinator")
+    shards = range(wait_for(stack.status, "the pipeline", 600, 1)["settings"]["shards"])
+    sizes = [{} for _ in shards]
+    for first in range(0, windows + 1, every):
+        ends = [stack.cluster.bounds((topic, shard))[1] for shard in shards]
         worker = stack.start("worker")
-        events = wait_for(lambda: stack.events(worker, "keys restored"), "the worker", pause=0.2)
-        assert events[0]["keys"] == KEYS
-        return events[0]["seconds"]
+        wait_for(partial(stack.events, worker, "working"), "the worker", 600, 0.2)
+        restores += [event["seconds"] for event in stack.events(worker, "keys restored")]
+        if first == windows:
+            break
+        for number in range(first, first + every):
+            lines = _round(number, LOG_KEYS, STEP).write_ndjson().encode().splitlines()
+            stack.send(lines)
+            sent += sum(map(len, lines))
+        stack.wait_until_done((first + every) * LOG_KEYS, 1200)
+        worker.terminate()
+        worker.wait()
+        for shard in shards:
+            new = stack.messages(topic, shard, ends[shard] if first else 0)
+            written += sum(len(m.value) for m in new if m.offset >= ends[shard])
+            start = stack.cluster.bounds((topic, shard))[0]
+            sizes[shard] |= {m.offset: len(m.value) for m in new}
+            sizes[shard] = {at: size for at, size in sizes[shard].items() if at >= start}
+        held.append(sum(sum(one.values()) for one in sizes) / 1e6)
+    fifths = ", ".join(f"{size:,.0f}" for size in held[len(held) // 5 - 1 :: len(held) // 5])
+    return f"{windows:,}", f"{written / sent:.2f}", fifths, f"{max(restores):.1f}"

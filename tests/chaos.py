@@ -1,7 +1,8 @@
 """`make chaos`: seeded random faults on three brokers, with the roles' default timeouts.
 
 Roles are killed, frozen, cut off, or have their traffic held back; brokers are killed. The stream
-is a fleet with keys and series, and the results must equal those of `ballgrow run` on it.
+is a fleet with keys and series, in several partitions. The results must equal those of a pipeline
+that meets no fault, and but for their places, those of `ballgrow run`.
 """
 
 import argparse
@@ -18,13 +19,16 @@ from statistics import median
 
 import numpy as np
 
+from stream_ballgrow.kafka.client.driver import Outgoing
 from stream_ballgrow.kafka.client.failures import Unavailable
+from stream_ballgrow.kafka.client.writing import Writer
 from tests.support.command import ballgrow, results
 from tests.support.needs import wait_for
 from tests.support.relay import Relay
-from tests.support.stack import Stack, local_kafka
+from tests.support.stack import Stack, local_kafka, place, without_places
 
-WINDOW, RATE, HOSTS = 500, 400, 20
+WINDOW, HOSTS, PARTITIONS = 500, 21, 3
+KINDS = ("models", "outliers", "alerts", "incidents", "drift")
 LONGEST_FAULT = 12
 """Seconds. Some outlast a role's lease and its transaction, and some do not."""
 LONGEST_RECOVERY = 30
@@ -33,7 +37,10 @@ FAULTS = ["kill", "freeze", "cut", "hold"] * 2 + ["kill a broker"]
 
 
 def records():
-    """Every five minutes from 2020: a daily cycle, a counter, spikes, and keys that lapse."""
+    """Every five minutes from 2020: a daily cycle, a counter, spikes, and keys that lapse.
+
+    They come in the merge's order.
+    """
     rng, sent = np.random.default_rng(0), np.zeros(HOSTS)
     for step in itertools.count():
         wave = 20 + 8 * np.sin(2 * np.pi * step / 288)
@@ -47,14 +54,18 @@ def records():
             if not (1200 < phase < 1300 and host == (turn + 7) % HOSTS):
                 values = {"load": load[host], "heat": heat[host], "sent": sent[host]}
                 record = {"ts": 1_577_836_800 + 300 * step, "host": f"h{host}", **values}
-                yield json.dumps(record).encode()
+                yield host * PARTITIONS // HOSTS, json.dumps(record).encode()
 
 
 def feed(stack, stream, stop):
-    while not stop.wait(1):
+    """One partition at a time, or what the merge can know would depend on timing."""
+    while not stop.is_set():
         # The reference is read back from the topic, so a send that fails part-way does no harm.
-        with suppress(Unavailable):
-            stack.send(list(itertools.islice(stream, RATE)))
+        with suppress(Unavailable), Writer(stack.cluster) as writer:
+            for number, run in itertools.groupby(stream, lambda pair: pair[0]):
+                writer.send([Outgoing(stack.source, number, None, value) for _, value in run])
+                if stop.is_set():
+                    return
 
 
 def patiently(question):
@@ -66,7 +77,8 @@ def patiently(question):
 
 
 def source_end(stack):
-    return patiently(lambda: stack.cluster.offsets([(stack.source, 0)], "latest"))[stack.source, 0]
+    partitions = [(stack.source, number) for number in range(PARTITIONS)]
+    return sum(patiently(lambda: stack.cluster.offsets(partitions, "latest")).values())
 
 
 def wait_for_model_past(stack, offset):
@@ -76,7 +88,7 @@ def wait_for_model_past(stack, offset):
     def newest():
         end = patiently(lambda: stack.cluster.offsets([topic], "latest"))[topic]
         found = patiently(lambda: stack.messages(*topic, start=max(end - 8, 0)))
-        return found and (json.loads(found[-1].value)["window"] + 1) * WINDOW > offset + RATE
+        return found and (json.loads(found[-1].value)["window"] + 1) * WINDOW > offset + WINDOW
 
     wait_for(newest, "results to resume", timeout=300, pause=0.5)
 
@@ -130,15 +142,26 @@ class Victims:
 
 def compare(stack, options):
     stack.wait_until_done(source_end(stack), timeout=300)
+    with Stack(stack.address, stack.folder / "calm", client_options="") as calm:
+        calm.folder.mkdir()
+        calm.quiet, calm.env["BALLGROW_SOURCE"] = True, stack.source
+        calm.start("serve", *options)
+        calm.wait_until_done(source_end(stack), timeout=900)
+        expected = {kind: calm.results(kind) for kind in KINDS}
+    assert expected["models"][-1]["series"]["cycles"] == ["load"]
+    expected["alerts"].sort(key=place)
+    stack.assert_equal_to(expected)
+    print("Equal to a pipeline with no faults:", {x: len(found) for x, found in expected.items()})
+
     sent, out = stack.folder / "sent.jsonl", stack.folder / "run"
-    sent.write_bytes(b"\n".join(message.value for message in stack.messages(stack.source)))
+    lines = [m.value for number in range(PARTITIONS) for m in stack.messages(stack.source, number)]
+    sent.write_bytes(b"\n".join(sorted(lines, key=lambda line: json.loads(line)["ts"])))
     ballgrow("run", sent, *options, "--out", out)
-    expected = {x: results(out, x) for x in ("models", "outliers", "alerts", "incidents", "drift")}
+    expected = {kind: results(out, kind) for kind in KINDS}
     # At the end of its input, a run also closes the incidents that are open.
     del expected["incidents"][len(expected["incidents"]) - stack.status()["open_incidents"] :]
-    assert expected["models"][-1]["series"]["cycles"] == ["load"]
-    stack.assert_equal_to(expected)
-    print("Equal to `ballgrow run`:", {kind: len(found) for kind, found in expected.items()})
+    assert without_places(stack.results) == without_places(expected.get)
+    print("Equal to `ballgrow run`, but for places.")
 
 
 def main():
@@ -155,8 +178,10 @@ def main():
         Stack(kafka.address, Path(scratch), client_options="") as stack,
     ):
         print(f"Logs are in {scratch} while this runs.", flush=True)
-        stack.create_source(**{"min.insync.replicas": "2"})
-        stack.send(list(itertools.islice(stream, 40 * WINDOW)))
+        stack.create_source(PARTITIONS, **{"min.insync.replicas": "2"})
+        backlog = list(itertools.islice(stream, 2000 * HOSTS))
+        for number in range(PARTITIONS):
+            stack.send([value for own, value in backlog if own == number], number)
         victims = Victims(kafka, stack, [*options, "--silence", "1h"], rng)
         (feeder := threading.Thread(target=feed, args=(stack, stream, stop), daemon=True)).start()
         wait_for_model_past(stack, source_end(stack))
