@@ -90,7 +90,7 @@ def key_log(_):
 
 
 def _round(number, keys, step):
-    rng = np.random.default_rng(number)
+    rng = np.random.default_rng(abs(number))
     wave = 50 + 10 * np.sin(2 * np.pi * number * step / 86_400)
     frame = pl.DataFrame((wave + rng.normal(size=(keys, FEATURES))).round(2), orient="row")
     frame.columns = [f"f{n}" for n in range(FEATURES)]
