@@ -51,7 +51,8 @@ class DispatcherRole:
         self._topics, self._own = shift.pipeline.topics, deque(shift.partitions)
         self._lanes, self._backlog = Lanes(settings, lanes), Backlog(settings)
         self._sampler, self._source = Sampler(shift, schemas), Source(shift, lanes)
-        self._intake, self._peers = Intake(shift, self._source, schemas), Peers(shift, lanes, ends)
+        self._intake = Intake(shift, self._source, schemas, lanes)
+        self._peers = Peers(shift, lanes, ends)
         self._ticker = Ticker(shift) if 0 in shift.partitions else None
         self._waiting: Polled = {}
         """Messages whose schemas the registry has not given yet."""
@@ -194,6 +195,7 @@ class DispatcherRole:
                 lanes.saved[lane],
                 offsets={number: offset for number, (offset, _) in own.items()},
                 rows={number: row for number, (_, row) in own.items() if row},
+                clocks=self._intake.clocks(lane),
                 topic_ids=source.ids,
             )
             messages += checkpoint_messages(self._topics["lanes"], lane, checkpoint)

@@ -15,6 +15,7 @@ from stream_ballgrow.records.extract import Parsed, extract
 from stream_ballgrow.records.formats.binary.framing import Schemas
 from stream_ballgrow.records.formats.messages import decode_messages
 from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.roles.checkpoints import LaneCheckpoint
 from stream_ballgrow.roles.merge import LOOK_AHEAD, Horizon, Merge
 
 from .source import Source
@@ -31,9 +32,11 @@ HELD_BATCHES = 8
 
 
 class Intake:
-    def __init__(self, shift: Shift, source: Source, schemas: Schemas) -> None:
+    def __init__(
+        self, shift: Shift, source: Source, schemas: Schemas, lanes: list[LaneCheckpoint]
+    ) -> None:
         self._shift, self._source, self._schemas = shift, source, schemas
-        self._merges = {lane: Merge() for lane in shift.partitions}
+        self._merges = {lane: Merge(lanes[lane].clocks) for lane in shift.partitions}
         self._merge_of = {
             x: self._merges[lane] for lane in self._merges for x in source.of_lane(lane)
         }
@@ -53,6 +56,9 @@ class Intake:
 
     def lag(self) -> int:
         return self._unread() + sum(at - self.place(x)[0] for x, at in self._read.items())
+
+    def clocks(self, lane: int) -> dict[int, int]:
+        return dict(self._merges[lane].clocks)
 
     def holds(self, lane: int) -> bool:
         return bool(self._merges[lane])

@@ -35,6 +35,7 @@ class ShardReader:
     ) -> None:
         self.worker, self.keys = worker, keys
         self.settings, self.revision, self.committed = settings, saved.revision, saved.offset
+        self.committed_slots = saved.progress.slots
         self.switch: Switch | None = None
         self.later: list[Message] = []
         """What came after the switch, for the reader that takes over under the new settings."""
@@ -73,6 +74,10 @@ class ShardReader:
             )
         offset = min([offset, *(held.offset for held in self._still_held())])
         return ShardCheckpoint(progress, offset, self.revision, self.keys.offset)
+
+    def has_moved(self) -> bool:
+        """Past a slot, which may have been empty. The dispatcher can be waiting to hear of it."""
+        return min(self.worker.progress.slots) > min(self.committed_slots)
 
     def is_far_ahead(self) -> bool:
         return (

@@ -23,7 +23,7 @@ MARKS = 256
 
 class Ticker:
     def __init__(self, shift: Shift) -> None:
-        pipeline = shift.pipeline
+        pipeline, self._own = shift.pipeline, shift.partitions
         self._series, every = pipeline.settings.series != "no", pipeline.settings.tick
         self._every = math.inf if every == "off" else parse_duration(every)
         self._control = Control.read(pipeline, shift.reader)
@@ -56,7 +56,7 @@ class Ticker:
         seconds = (now - self._heard) * (accepted != self._accepted)
         self._heard += seconds
         self._sent, self._accepted, self._since = items, accepted, now
-        if seconds and self._series and (mark := stream_time(lanes)) != NO_TIME:
+        if seconds and self._series and (mark := stream_time(lanes, self._own)) != NO_TIME:
             self._marks.append(mark)
         feedback = Feedback.of(items, number) if changed else None
         marks = np.unique(np.array(self._marks, np.int64))

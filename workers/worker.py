@@ -73,7 +73,7 @@ class WorkerRole:
         if busy := {
             number: shard
             for number, shard in self._shards.items()
-            if shard.switch or any(map(_matters, shard.out))
+            if shard.switch or any(map(_matters, shard.out)) or shard.has_moved()
         }:
             self._commit(busy)
         for number, shard in self._shards.items():
@@ -147,6 +147,7 @@ class WorkerRole:
         )
         for number, shard in busy.items():
             shard.committed = checkpoints[number].offset
+            shard.committed_slots = checkpoints[number].progress.slots
             for item in shard.out:
                 if isinstance(item, ScoredBatch) and item.alerts.count:
                     shift.metrics.count_results(item.alerts)

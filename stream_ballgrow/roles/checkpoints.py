@@ -73,6 +73,8 @@ class LaneCheckpoint:
     """The lane has closed its window, and reads no more until this revision is in force."""
     rows: dict[int, int] = field(default_factory=dict)
     """For partitions whose message at `offsets` has been taken in part, the next row."""
+    clocks: dict[int, int] = field(default_factory=dict)
+    """The merge's, for each partition."""
 
 
 @dataclass(frozen=True)

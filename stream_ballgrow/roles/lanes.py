@@ -22,9 +22,12 @@ Drained = Callable[[], bool]
 """Whether a lane has been read to its end. That is a question to the broker, so it comes last."""
 
 
-def stream_time(lanes: Sequence[LaneCheckpoint]) -> int:
-    """How far all busy lanes have come, or with none, the foremost."""
-    busy = [lane.state.time for lane in lanes if not lane.idle]
+def stream_time(lanes: Sequence[LaneCheckpoint], own: Sequence[int]) -> int:
+    """How far all busy lanes have come, or with none, the foremost.
+
+    Only its `own` dispatcher knows that a lane is still idle. Another's may be down.
+    """
+    busy = [lane.state.time for n, lane in enumerate(lanes) if not (lane.idle and n in own)]
     return min(busy) if busy else max((lane.state.time for lane in lanes), default=NO_TIME)
 
 

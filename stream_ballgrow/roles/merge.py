@@ -1,7 +1,8 @@
 """Merges a lane's partitions by time: the next record is that of the one whose head is earliest.
 
-A tie goes to the lower partition. A record that is later than most of those behind it has a wrong
-time, and would hold them all up, so it goes at once.
+A tie goes to the lower partition. A head with a wrong time would hold up all behind it, so each
+partition has a clock, which moves to a record's time only if nearly all of the next records agree.
+A record that does not move it goes at once.
 """
 
 from collections.abc import Mapping
@@ -13,10 +14,13 @@ from stream_ballgrow.core.arrays import Ints
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.records.extract import Parsed
+from stream_ballgrow.roles.stream_time import VOTES, stream_times
 
 LOOK_AHEAD = 255
 """The records behind a head that vote on its time. One device may send many in a row."""
-_END = 2**62, 0
+AGREEING = 7 / 8
+"""A partition may hold just two devices, so a majority is not enough."""
+_LATEST, _END = 2**63 - 1, (2**62, 0)
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,9 @@ class _Queue:
 class Merge:
     """Holds what has been read and not yet taken. A restore reads that again."""
 
-    def __init__(self) -> None:
+    def __init__(self, clocks: Mapping[int, int]) -> None:
+        self.clocks = dict(clocks)
+        """For each partition, after the records that have been taken."""
         self._queues: dict[int, _Queue] = {}
 
     def __bool__(self) -> bool:
@@ -97,7 +103,7 @@ class Merge:
     def _owners(
         self, numbers: list[int], horizons: Mapping[int, Horizon], most: int, enough: int
     ) -> Ints:
-        """For each record that can go, in order, where its partition is in `numbers`."""
+        """For each record that goes now, in order, where its partition is in `numbers`."""
         queues = [self._queues[number] for number in numbers]
         sure = {x: 0 for x, horizon in horizons.items() if not horizon.at_end}
         for number in sure.keys() & numbers:
@@ -105,7 +111,11 @@ class Merge:
             sure[number] = len(self._queues[number].sent) - waits
         if not queues or min(sure.values(), default=1) <= 0:
             return np.zeros(0, np.int64)
-        turns = [_turns(queue.times(most + LOOK_AHEAD))[:most] for queue in queues]
+        read = [
+            _read_clock(queue.times(most + LOOK_AHEAD), self.clocks.get(number, NO_TIME))
+            for number, queue in zip(numbers, queues, strict=True)
+        ]
+        turns = [one[0][:most] for one in read]
         starts = np.cumsum([0, *map(len, turns)])
         order = np.argsort(np.concatenate(turns), kind="stable")
         ranks = np.empty(len(order), np.int64)
@@ -120,7 +130,10 @@ class Merge:
             for at, (x, queue) in enumerate(zip(numbers, queues, strict=True))
         )
         count = min(most, due, *(through(at, sure[x]) for at, x in enumerate(numbers) if x in sure))
-        return np.searchsorted(starts, order[:count], "right") - 1
+        owners = np.searchsorted(starts, order[:count], "right") - 1
+        for at, taken in enumerate(np.bincount(owners).tolist()):
+            self.clocks |= {numbers[at]: int(read[at][1][taken - 1])} if taken else {}
+        return owners
 
     def _pop(self, partition: int, count: int) -> Parsed:
         queue = self._queues.pop(partition)
@@ -134,16 +147,22 @@ class Merge:
 
 
 @kernel
-def _turns(times: Ints) -> Ints:
-    """When each record goes: the latest time up to it that is believed."""
-    if (times[1:] >= times[:-1]).all():
-        return times
-    turns, latest = np.empty_like(times), NO_TIME
+def _read_clock(times: Ints, clock: int) -> tuple[Ints, Ints]:
+    """For each record: when it goes, and the partition's clock after it."""
+    if len(times) == 0 or (times[0] >= clock and (times[1:] >= times[:-1]).all()):
+        return times, times
+    if clock == NO_TIME:
+        # A device that is slow from the start must not set it. Later records still show such a one.
+        usual = stream_times(times[:VOTES])[-1]
+        clock = usual if (times[LOOK_AHEAD // 2 : LOOK_AHEAD] < usual).any() else NO_TIME
+    turns, clocks, turn = np.empty_like(times), np.empty_like(times), NO_TIME
     for i, time in enumerate(times):
-        if time > latest:
-            voters, behind = times[i + 1 : i + 1 + LOOK_AHEAD], 0
-            for j in range(len(voters)):
-                behind += voters[j] < time
-            latest = latest if 2 * behind > len(voters) else time
-        turns[i] = latest
-    return turns
+        voters, against = times[i + 1 : i + 1 + LOOK_AHEAD], 0
+        # Against a step forward are those that it would pass; against one back, all that keep up.
+        high = time if time >= clock else _LATEST
+        for j in range(len(voters)):
+            against += (clock <= voters[j]) & (voters[j] < high)
+        if against <= len(voters) * (1 - AGREEING):
+            clock, turn = time, max(turn, time)
+        turns[i], clocks[i] = turn, clock
+    return turns, clocks

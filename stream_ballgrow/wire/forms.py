@@ -516,6 +516,7 @@ LANE_CHECKPOINT = form(
     revision=INT,
     awaits=INT,
     rows=mapping(INT, INT),
+    clocks=mapping(INT, INT),
 )
 SHARD_PROGRESS = form(
     "shard_progress",

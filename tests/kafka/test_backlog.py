@@ -72,7 +72,9 @@ def test_a_backlog_in_many_partitions_gives_the_results_of_a_run(stack, expected
     send(stack, records)
     stack.start_all()
     stack.wait_until_done(130_000)
-    assert without_places(stack.results) == expected
+    found = without_places(stack.results)
+    assert found[-1] == expected[-1], "the lapses"
+    assert found == expected
 
 
 def test_a_restart_in_the_middle_of_a_message_loses_and_repeats_no_record(stack):
@@ -97,6 +99,19 @@ def test_a_restart_in_the_middle_of_a_message_loses_and_repeats_no_record(stack)
     assert times == sorted(set(times))
 
 
+def test_a_time_window_larger_than_the_dispatcher_s_lead_ends_after_an_empty_one(stack):
+    stack.create_source()
+    stack.configure(k=3, window="1h", time="ts", shards=1)
+    seconds = np.r_[np.arange(1000), 7200 + np.arange(300_000) / 100, 10_800 + np.arange(1000)]
+    values = blobs(len(seconds)).round(1)
+    pieces = [slice(at, at + 2000) for at in range(0, len(seconds), 2000)]
+    stack.send([arrow(values[at], ts=MONDAY + seconds[at]) for at in pieces])
+    stack.env["BALLGROW_KAFKA_OPTION"] += "\nmax_partition_fetch_bytes=1"
+    stack.start_all()
+    stack.wait_until_done(301_000, timeout=60)
+    assert [model["records"] for model in stack.results("models")][:2] == [1000, 300_000]
+
+
 def test_the_dispatcher_waits_for_workers_that_are_behind_and_the_commands_say_so(stack):
     stack.create_source()
     stack.configure(k=3)
@@ -107,9 +122,9 @@ def test_the_dispatcher_waits_for_workers_that_are_behind_and_the_commands_say_s
     for _ in range(6):
         stack.send([arrow(blobs(10_000, seed=n)) for n in range(20)])
     wait_for(lambda: stack.status()["accepted"] > 100_000, "a lead", pause=0.3)
-    done = stack.run("mute", "--feature", "a", "--for", "1h")
+    done, status = stack.run("mute", "--feature", "a", "--for", "1h"), stack.status()
+    assert 100_000 < status["lag"] < status["accepted"] < 1_000_000
     assert "earlier records are still to be judged" in done.stderr
-    status = stack.status()
     assert status["unjudged_records"] == status["accepted"] - 10_000 - status["open_window_records"]
     assert status["lag"] == status["unjudged_records"] + status["unread_messages"]
     assert status["unread_messages"] > 0

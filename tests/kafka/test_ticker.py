@@ -20,7 +20,7 @@ def test_ticks_come_every_10_s_and_add_up_to_the_time_however_seldom_records_com
     monkeypatch.setattr(Control, "read", lambda *_: Control(("control", 0), 0, ("a",)))
     now, ticks, lane = 0, [], LaneCheckpoint(LaneState(0, (1,)))
     sender = ticker.Ticker(
-        SimpleNamespace(pipeline=SimpleNamespace(settings=Settings()), reader=None)
+        SimpleNamespace(pipeline=SimpleNamespace(settings=Settings()), reader=None, partitions=(0,))
     )
     for now in range(901):
         ticks.append(sender.tick([replace(lane, accepted=now // step)], Schema(("a",), (), {})))

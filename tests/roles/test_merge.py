@@ -39,7 +39,7 @@ def order(parsed):
 
 def merged(partitions, seed=0):
     """Read in turns of any length, take any number, and now and then restore."""
-    rng, merge, taken, others = random.Random(seed), Merge(), [], []
+    rng, merge, taken, others = random.Random(seed), Merge({}), [], []
     read = [0] * len(partitions)
     while merge or read != list(map(len, partitions)):
         number = rng.randrange(len(partitions))
@@ -52,7 +52,10 @@ def merged(partitions, seed=0):
             others += [(one.partition, one.offset) for one in parsed.rejects]
             others += map(tuple, parsed.skips[:, :2].tolist())
         if rng.random() < 0.03:
-            read, merge = [(merge.head(n) or [at])[0] for n, at in enumerate(read)], Merge()
+            read, merge = (
+                [(merge.head(n) or [at])[0] for n, at in enumerate(read)],
+                Merge(merge.clocks),
+            )
     assert sorted(taken + others) == [
         (n, i) for n, x in enumerate(partitions) for i in range(len(x))
     ]
@@ -70,25 +73,36 @@ def test_the_next_record_is_the_earliest_head_however_the_partitions_are_read(se
 
 
 @pytest.mark.parametrize("error", [-(10**5), 10**5])
-@pytest.mark.parametrize("wrong", [np.s_[:1], np.s_[500:503], np.s_[500:600], np.s_[::8]])
+@pytest.mark.parametrize(
+    "wrong", [np.s_[:1], np.s_[500:503], np.s_[500:700], np.s_[::8], np.s_[300:1500:2]]
+)
 def test_wrong_times_hold_up_no_partition_and_hurry_none(error, wrong):
     true = 10**6 + np.arange(2000)
     times = true.copy()
     times[wrong] += error
     taken = merged([true, times])
-    right = [true[i] for n, i in taken if n == 0 or times[i] == true[i]]
+    right = [true[i] for n, i in taken if (n == 0 or times[i] == true[i]) and i > VOTES]
     assert right == sorted(right)
     assert merged([true, times], seed=1) == taken
 
 
+def test_a_source_that_is_replayed_is_merged_as_it_was_at_first():
+    merge, ends, orders = Merge({}), dict.fromkeys([0, 1], Horizon(ALL, True)), []
+    for start in 0, 600:
+        for number in range(2):
+            add(merge, number, 2 * np.arange(600) + number, start)
+        orders.append([number for number, _ in order(merge.take(ends, ALL, ALL))])
+    assert orders == [[0, 1] * 600] * 2
+
+
 def test_it_waits_for_a_partition_with_lag_and_not_for_one_that_is_read_to_its_end():
-    add(merge := Merge(), 0, [1, 2])
+    add(merge := Merge({}), 0, [1, 2])
     assert merge.take({0: Horizon(2, True), 1: Horizon(0, False)}, ALL, ALL) is None
     assert len(order(merge.take({0: Horizon(2, True), 1: Horizon(0, True)}, ALL, ALL))) == 2
 
 
 def test_a_record_that_is_not_due_goes_only_ahead_of_one_that_is():
-    add(merge := Merge(), 0, [5, 7])
+    add(merge := Merge({}), 0, [5, 7])
     add(merge, 1, [4, 6])
     assert order(merge.take({0: Horizon(1, True), 1: Horizon(0, True)}, ALL, ALL)) == [
         (1, 0),
@@ -97,14 +111,14 @@ def test_a_record_that_is_not_due_goes_only_ahead_of_one_that_is():
 
 
 def test_a_partition_of_few_usable_records_is_not_held_without_bound():
-    add(merge := Merge(), 0, [1, *[SKIPPED] * 600])
+    add(merge := Merge({}), 0, [1, *[SKIPPED] * 600])
     horizons = {0: Horizon(ALL, False), 1: Horizon(0, True)}
     assert merge.take(horizons, ALL, enough=1000) is None
     assert merge.take(horizons, ALL, enough=600).count == 601
 
 
 def test_a_record_with_no_time_goes_by_its_message():
-    add(merge := Merge(), 0, [NO_TIME] * 2, sent=[1, 3])
+    add(merge := Merge({}), 0, [NO_TIME] * 2, sent=[1, 3])
     add(merge, 1, [2, 4], sent=0)
     parsed = merge.take(dict.fromkeys([0, 1], Horizon(ALL, True)), ALL, ALL)
     assert parsed.batch.times.tolist() == [NO_TIME, 2, NO_TIME, 4]
@@ -118,8 +132,9 @@ def test_stream_time_is_the_running_median(times):
 
 def test_stream_time_is_that_of_the_last_busy_lane():
     slow, fast = (LaneCheckpoint(LaneState(0, (1,), recent=np.array([at]))) for at in (5, 9))
-    assert stream_time([slow, fast]) == 5
-    assert stream_time([replace(slow, idle=True), fast]) == 9
+    assert stream_time([slow, fast], own=(0, 1)) == 5
+    assert stream_time([replace(slow, idle=True), fast], own=(0, 1)) == 9
+    assert stream_time([replace(slow, idle=True), fast], own=(1,)) == 5
 
 
 def test_the_dispatcher_leads_by_what_the_workers_do_in_some_seconds():

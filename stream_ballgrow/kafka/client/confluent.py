@@ -141,6 +141,7 @@ class Consumer:
     def __init__(self, client: Any, bare: bool) -> None:
         self._client, self._bare = client, bare
         self._starts: dict[Partition, int] = {}
+        """Where each was assigned, or last found to end."""
         self._heard: set[Partition] = set()
         """Since `assign`. For the others, the library may still give an old position."""
         self._paused: set[Partition] = set()
@@ -159,11 +160,11 @@ class Consumer:
                 return {}
             messages = [first, *(self._client.consume(most - 1, 0) if most > 1 else ())]
         polled: dict[Partition, list[Message]] = defaultdict(list)
-        heard = self._heard
         for m in messages:
             if error := m.error():
                 if error.code() == KafkaError._PARTITION_EOF:
-                    heard.add((m.topic(), m.partition()))
+                    # The last offsets may hold nothing, as after compaction.
+                    self._starts[m.topic(), m.partition()] = m.offset()
                 elif error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
                     raise _common(error)
                 continue
@@ -171,7 +172,7 @@ class Consumer:
             polled[m.topic(), m.partition()].append(
                 _from_tuple((m.offset(), m.timestamp()[1], m.key(), m.value(), headers))
             )
-        heard.update(polled)
+        self._heard.update(polled)
         return polled
 
     def set_paused(self, partition: Partition, paused: bool) -> None:
@@ -187,7 +188,7 @@ class Consumer:
         with _common_errors():
             (found,) = self._client.position([TopicPartition(*partition)])
         known = partition in self._heard and found.offset >= 0
-        return int(found.offset) if known else self._starts[partition]
+        return max(int(found.offset) if known else 0, self._starts[partition])
 
     def fetched_end(self, partition: Partition) -> int:
         with _common_errors():

@@ -47,7 +47,9 @@ class Consumer:
         (self._client.pause if paused else self._client.resume)(TopicPartition(*partition))
 
     def position(self, partition: Partition) -> int:
-        return int(self._client.position(TopicPartition(*partition), 1000) or 0)
+        """The client's own method checks every partition, each time that it is asked for one."""
+        state = self._client._subscription.assignment[TopicPartition(*partition)]
+        return int(state.position.offset) if state.position else 0
 
     def fetched_end(self, partition: Partition) -> int:
         return self._client.highwater(TopicPartition(*partition)) or 0
