@@ -137,7 +137,7 @@ class Victims:
             self.kafka.wait_until_up(node)
             self.dead_broker = None
         for process in self.running:
-            assert process.poll() is None, f"a role gave up: {self.stack.log(process)[-2000:]}"
+            assert process.poll() is None, f"{process.log_path.name} ended with {process.poll()}"
 
 
 def compare(stack, options):

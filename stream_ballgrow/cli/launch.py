@@ -2,6 +2,7 @@
 
 import re
 import sys
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -22,6 +23,13 @@ class Command(TyperCommand):
             for one in described:
                 one.help = one.help and _literal(one.help)
         super().format_help(ctx, formatter)
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError as error:  # typer takes it for standard output, and says nothing.
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            raise BallgrowError(f"A connection broke in {place.name}: {error}") from error
 
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_types(super().get_params(ctx))
