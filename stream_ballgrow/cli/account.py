@@ -188,6 +188,12 @@ def _backtest_lines(result: Body) -> list[str]:
             )
             for trial in result["alert_rates"]
         ),
+        *(
+            f"  The scores rank well, but few anomalies alert. With --alert-rate "
+            f"{np.format_float_positional(trial['alert_rate'])}, {trial['recall']:.0%} of them do."
+            for trial in result["alert_rates"]
+            if trial["alert_rate"] == result["suggested_alert_rate"]
+        ),
     ]
 
 

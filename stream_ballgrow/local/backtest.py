@@ -1,5 +1,6 @@
 """Measures scores and alerts against known labels."""
 
+import statistics
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.records.numbers import MISSING
 
 USUAL_NORMAL = ("0", "false", "no", "normal", "benign", "ok")
+GOOD_AUC = 0.7
+"""Below this, another alert rate would mostly add false alerts."""
 
 
 class Labels:
@@ -51,6 +54,8 @@ class Backtest:
         scores, alerts, truth = (column.to_numpy() for column in frame.get_columns())
         anomalies, hits = int(truth.sum()), int((alerts & truth).sum())
         auc, precision = rank_quality(truth, scores) if 0 < anomalies < len(truth) else (None, None)
+        rates = self._trials.finish(pl.concat(self._truth))
+        ranks_well = auc is not None and auc >= GOOD_AUC
         return {
             "labelled": len(truth),
             "anomalies": anomalies,
@@ -59,8 +64,22 @@ class Backtest:
             "average_precision": precision,
             "alert_precision": hits / int(alerts.sum()) if alerts.any() else None,
             "alert_recall": hits / anomalies if anomalies else None,
-            "alert_rates": self._trials.finish(pl.concat(self._truth)),
+            "alert_rates": rates,
+            "suggested_alert_rate": better_rate(rates, self._trials.own.rate)
+            if ranks_well
+            else None,
         }
+
+
+def better_rate(trials: list[dict[str, Any]], own: float) -> float | None:
+    """The rate with the best F1, if the run's own finds under half as many anomalies."""
+
+    def f1(trial: dict[str, Any]) -> float:
+        return statistics.harmonic_mean([trial["recall"], trial["precision"] or 0])
+
+    (used,) = (trial for trial in trials if trial["alert_rate"] == own)
+    best = max(trials, key=f1)
+    return float(best["alert_rate"]) if 2 * used["recall"] < best["recall"] else None
 
 
 def rank_quality(truth: Mask, scores: Floats) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from stream_ballgrow.local.backtest import rank_quality
+from stream_ballgrow.local.backtest import better_rate, rank_quality
 from tests.support.command import ballgrow, results, totals, write_csv
 from tests.support.streams import blobs, detect, offsets
 
@@ -71,3 +71,20 @@ def test_each_row_of_the_rate_table_is_what_that_rate_gives(tmp_path):
             rf"{row['alert_rate']} +{row['alerts']:,} +{row['recall']:.3f}", done.stdout
         )
     assert rows[0]["recall"] < rows[-1]["recall"]
+    suggested = totals(tmp_path / "out")["backtest"]["suggested_alert_rate"]
+    assert suggested in {0.001, 0.01}
+    assert f"few anomalies alert. With --alert-rate {suggested}," in done.stdout
+
+
+@pytest.mark.parametrize(("own", "named"), [(0.0001, 0.01), (0.001, None), (0.05, None)])
+def test_a_better_rate_is_named_if_it_finds_over_twice_as_much(own, named):
+    rows = [(0.0001, 0.0, None), (0.001, 0.4, 0.9), (0.01, 0.7, 0.7), (0.05, 1.0, 0.1)]
+    trials = [dict(zip(("alert_rate", "recall", "precision"), row, strict=True)) for row in rows]
+    assert better_rate(trials, own) == named
+
+
+def test_no_rate_is_named_for_scores_that_rank_at_chance(tmp_path):
+    values = np.column_stack([blobs(10_000), np.arange(10_000) % 20 == 7])
+    path = write_csv(tmp_path / "in.csv", values, "a,b,c,fraud")
+    ballgrow("run", path, "--label", "fraud", "--window", 2000, "--out", tmp_path / "out")
+    assert totals(tmp_path / "out")["backtest"]["suggested_alert_rate"] is None
