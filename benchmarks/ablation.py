@@ -11,13 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.data import labelled_streams, parser_with_data
 from benchmarks.tables import print_table
-from stream_ballgrow.core.nearest import mean_nearest
+from stream_ballgrow.core.nearest import mean_nearest, nearest
 from stream_ballgrow.model import constants, memory
 from stream_ballgrow.model.lesson import Lesson
-from stream_ballgrow.model.scoring import rarity
+from stream_ballgrow.model.scoring import cells, rarity
 from stream_ballgrow.model.scoring import scorer as scoring
 from stream_ballgrow.model.scoring.scorer import combine
 from stream_ballgrow.model.scoring.units import Units
+from stream_ballgrow.model.surge import Adoption
 from stream_ballgrow.model.weighted import Weighted
 from stream_ballgrow.settings import Settings
 
@@ -37,8 +38,13 @@ def _uniform_sample(self, size, _, rng):
     return self.take(rng.permutation(len(self))).thin(size, rng)
 
 
-def _reduce_all_alike(known, scorer, rng):
-    return known.reduce(constants.MEMORY_POINTS, scorer.units, rng)
+def _capped_share(values, weights, _, rng, of=Units.of):
+    return of(values, weights, weights.sum(), rng)
+
+
+def _untrimmed():
+    """If every record costs the same, none is among the farthest."""
+    return patch.object(cells, "nearest", lambda x, to: (nearest(x, to)[0], np.zeros(len(x))))
 
 
 WITHOUT = {
@@ -48,6 +54,7 @@ WITHOUT = {
     "the plain view": lambda: _one_view(1),
     "the whitened view": lambda: _one_view(0),
     "shortened tails": lambda: patch.object(Units, "points", lambda u, x: u.space.points(x)),
+    "the least typical gap": lambda: _with(LEAST_TYPICAL=1e-9),
     "the soft maximum": lambda: patch.object(scoring, "_soft_maximum", lambda x: x.max(axis=0)),
     "joining pieces": lambda: _with(TOUCH=1e-9),
     "borrowed variance": lambda: _with(BORROWED=0),
@@ -57,11 +64,15 @@ WITHOUT = {
     "the jump of a constant": lambda: _with(BROKEN=1e-9),
     "ball-grow (a uniform sample)": lambda: patch.object(Weighted, "reduce", _uniform_sample),
     "the cap on weights": lambda: patch.object(Weighted, "capped", property(lambda x: x.weights)),
-    "sparing idle cells": lambda: patch.object(memory, "_reduce", _reduce_all_alike),
-    "waiting": lambda: _with(LASTING=1),
+    "trimming the cells": _untrimmed,
+    "true counts of steps": lambda: patch.object(Units, "of", _capped_share),
+    "waiting": lambda: patch.object(memory, "have_lasted", lambda x, *_: np.ones(len(x), bool)),
+    "tight groups": lambda: patch.object(
+        memory, "have_lasted", lambda x, *_: np.zeros(len(x), bool)
+    ),
+    "surges": lambda: patch.object(Adoption, "judge", lambda self, _, parts, *__: (self, parts)),
     "the allowance for luck": lambda: _with(LUCK=0),
     "the cap on the tail's power": lambda: _with(HEAVIEST_TAIL=np.inf),
-    "setting far counts aside": lambda: _with(APART=1e30),
     "the cap on new counts": lambda: _with(CROWDED=1e30),
 }
 
@@ -70,13 +81,19 @@ def replay(values, window, seed):
     """Each record's score and alert, by the roles' own steps but with no clusters."""
     settings, rng = Settings(window=window), np.random.default_rng(seed)
     learned, scorers, scores, alerts = None, [], [], []
+    adopted = [Adoption()] * settings.shards
     for number, part in enumerate(np.split(values, range(window, len(values), window))):
         n = len(part)
         shards = [slice(shard, None, settings.shards) for shard in range(min(settings.shards, n))]
         if scorers:
-            scorer = scorers[max(number - settings.lag, 0)]
+            scorer, lessons = scorers[max(number - settings.lag, 0)], []
             parts = scorer.parts(part)
-            lessons = [Lesson.of(part[s], parts[:, s], scorer, n, rng) for s in shards]
+            for shard, s in enumerate(shards):
+                own = parts[:, s].copy()
+                state, parts[:, s] = adopted[shard].judge(part[s], own, scorer, settings)
+                adopted[shard] = state.after_window(n, len(part[s]), scorer, settings)
+                alerted = combine(parts[:, s]) > scorer.threshold
+                lessons.append(Lesson.of(part[s], (own[1], alerted), scorer.units, n, rng))
         else:
             lessons = [Lesson.unscored(part[s], n, rng) for s in shards]
         learned = memory.learn(learned, lessons, n, n / settings.memory, settings.alert_rate, rng)
@@ -95,6 +112,10 @@ def invented(seed, n=30_000):
     way, planted = rng.normal(size=(n, 10)), rng.random(n) < 0.01
     way *= 15 / np.linalg.norm(way, axis=1, keepdims=True)
     yield regimes + way * planted[:, None], planted, ~planted
+    scattered = np.column_stack([rng.uniform(15, 30, (n, 2)), np.zeros((n, 8))])
+    yield regimes + scattered * planted[:, None], planted, ~planted
+    rare = (at > 2000) & (at % 150 == 0)
+    yield np.where(rare[:, None], rng.normal(90, 1, (n, 10)), regimes), at < 0, at > 12_000
     outage = (at > 5000) & (at % 4000 < 100)
     yield (rng.normal(50, 5, n) + 800 * outage).round()[:, None], outage, ~outage
     yield np.column_stack([rng.normal(size=n), 1 - outage]), outage, ~outage

@@ -25,7 +25,7 @@ def run_ballgrow(stream, seed, timed=False):
 
 def main():
     parser = parser_with_data(__doc__)
-    parser.add_argument("--seeds", type=int, default=1, help="run us with seeds 0, 1, ...")
+    parser.add_argument("--seeds", type=int, default=3, help="our figures are means over so many")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--only", choices=("records", "series"))
     arguments = parser.parse_args()
@@ -38,30 +38,23 @@ def main():
 def compare_records(arguments):
     quality, alerts = defaultdict(lambda: defaultdict(list)), defaultdict(list)
     for stream in labelled_streams(arguments.data):
-        scores, later = {}, slice(stream.window, None)
+        scores, later = [], slice(stream.window, None)
         truth = stream.truth[later]
         for seed in range(arguments.seeds):
-            scores[f"ballgrow, seed {seed}"], alerted, incidents = run_ballgrow(stream, seed)
-            if seed == 0:
-                hits = alerted[later]
-                alerts[stream.group].append(
-                    (
-                        hits[stream.ordinary[later]].mean(),
-                        hits[truth].mean(),
-                        alerted.sum(),
-                        incidents,
-                    )
-                )
-        if stream.group == "ADBench":
-            scores["ballgrow, with a steady time"] = run_ballgrow(stream, 0, timed=True)[0]
+            score, alerted, _ = run_ballgrow(stream, seed)
+            scores.append(("ballgrow", score))
+            hits = alerted[later]
+            alerts[stream.group].append((hits[stream.ordinary[later]].mean(), hits[truth].mean()))
+            if stream.group == "ADBench":
+                timed = run_ballgrow(stream, seed, timed=True)[0]
+                scores.append(("ballgrow, with a steady time", timed))
         if not arguments.no_peers:
             for name, make in ONLINE.items():
                 step = make(stream.values.shape[1])
-                scores[name] = np.array([step(row.tolist()) for row in stream.values])
-            scores["IsolationForest, refitted"] = refitted_isolation_forest(
-                stream.values, stream.window
-            )
-        for name, score in scores.items():
+                scores.append((name, np.array([step(row.tolist()) for row in stream.values])))
+            forest = refitted_isolation_forest(stream.values, stream.window)
+            scores.append(("IsolationForest, refitted", forest))
+        for name, score in scores:
             pair = roc_auc_score(truth, score[later]), average_precision_score(truth, score[later])
             quality[name][stream.group].append(pair)
         print(stream.name, file=sys.stderr)
@@ -70,15 +63,8 @@ def compare_records(arguments):
         [[name, *(_means(groups[group]) for group in alerts)] for name, groups in quality.items()],
     )
     print_table(
-        ["our alerts", "mean share of normal records", "mean recall", "alerts", "incidents"],
-        [
-            [
-                group,
-                *(f"{x:.2%}" for x in np.mean(rows, axis=0)[:2]),
-                *(f"{x:,.0f}" for x in np.sum(rows, axis=0)[2:]),
-            ]
-            for group, rows in alerts.items()
-        ],
+        ["our alerts", "mean share of normal records", "mean recall"],
+        [[group, *(f"{x:.2%}" for x in np.mean(rows, axis=0))] for group, rows in alerts.items()],
     )
 
 

@@ -16,7 +16,7 @@ from stream_ballgrow.model.scoring.rarity import Rarity
 from stream_ballgrow.model.scoring.scorer import Scorer, combine
 from stream_ballgrow.model.scoring.threshold import NO_SCORES, Tally
 from stream_ballgrow.model.scoring.units import Units
-from stream_ballgrow.model.waiting import blips, have_lasted, stretch_length, thin_stretches
+from stream_ballgrow.model.waiting import blips, have_lasted, stretch_length
 from stream_ballgrow.model.weighted import Weighted
 
 
@@ -25,7 +25,6 @@ class Memory:
     known: Weighted
     waiting: Weighted
     """Recent alerts. They join `known` only if they last."""
-    rarities: Tally
     deviations: Tally
     scorer: Scorer
     seen: int
@@ -48,81 +47,96 @@ def learn(
 ) -> Memory:
     """The memory after a window. `age` is the records or time that passed, over `--memory`."""
     before = memory.seen if memory else 0
-    seen, doubtful = before + records, Weighted.join([lesson.doubtful for lesson in lessons])
-    doubtful = replace(doubtful, positions=doubtful.positions + before)
+    seen, doubtful = before + records, Weighted.join([x.doubtful for x in lessons]).after(before)
     if memory is None or not memory.scorer.warm:
         first = Weighted.join([memory.known, doubtful]) if memory else doubtful
         return begin(first, seen, rate, rng)
 
     memory = _fade(memory, age)
-    scorer, stretch, lasted = memory.scorer, stretch_length(seen), np.zeros(0, bool)
-    learned = [memory.known, *(lesson.quiet for lesson in lessons)]
-    waiting = memory.waiting.take(memory.waiting.positions > before - c.LOOK_BACK * stretch)
+    scorer, stretch = memory.scorer, stretch_length(seen)
+    waiting = Weighted.join([memory.waiting, doubtful])
+    waiting = waiting.take(waiting.positions > seen - c.STRETCHES * stretch)
+    learned, lasted = [memory.known, *(x.quiet.after(before) for x in lessons)], False
     if len(doubtful):
         # With a lag, this scorer may know a change that the worker's older one did not.
-        waiting = Weighted.join([waiting, doubtful])
         still = combine(scorer.parts(waiting.values)) > scorer.threshold
         learned.append(waiting.take(~still))
-        waiting = thin_stretches(waiting.take(still), stretch, rng)
-        lasted = have_lasted(waiting, scorer.cells, scorer.units, stretch, c.LOOK_BACK)
-        learned.append(waiting.take(lasted))
-        waiting = waiting.take(~lasted)
-    rarities = Tally.join([memory.rarities, *(lesson.rarities for lesson in lessons)])
+        waiting = waiting.take(still).in_order().thin(c.LESSON_POINTS, rng)
+        group = have_lasted(waiting, scorer.cells, stretch)
+        if lasted := bool(group.any()):
+            group[group] = waiting.take(group).core(scorer.units)  # Strays may have moved with it.
+        learned.append(waiting.take(group))
+        waiting = waiting.take(~group)
     recent = Tally.join([memory.recent, *(lesson.deviations for lesson in lessons)])
-    known = Weighted.join(learned)
-    memory = replace(memory, waiting=waiting, rarities=rarities, seen=seen, recent=recent)
-    if not (lasted.any() or _is_stale(memory, alerted=len(doubtful) > 0) or rate != memory.rate):
-        roomy = len(known) <= c.MEMORY_POINTS + c.LESSON_POINTS
-        return replace(memory, known=known if roomy else _reduce(known, scorer, rng))
-    known, deviations = _reduce(known, scorer, rng), memory.deviations.absorb(recent, rate / 2)
-    scorer = _fit(known, blips(waiting, stretch), rng)
-    return with_threshold(Memory(known, waiting, rarities, deviations, scorer, seen, seen), rate)
+    if len(known := Weighted.join(learned)) > c.MEMORY_POINTS + c.LESSON_POINTS:
+        known = known.reduce(c.MEMORY_POINTS, scorer.units, rng)
+    memory = replace(memory, known=known, waiting=waiting, seen=seen, recent=recent)
+    if not (lasted or _is_stale(memory, alerted=len(doubtful) > 0) or rate != memory.rate):
+        return memory
+    if memory.fitted < c.MEMORY_POINTS:
+        # So few records could not show which were strays. Those that came in are judged again.
+        return begin(known, seen, rate, rng, waiting)
+    scorer, deviations = _fit(known, waiting, seen, rng), memory.deviations.absorb(recent, rate / 2)
+    return with_threshold(Memory(known, waiting, deviations, scorer, seen, seen), rate)
 
 
 def with_threshold(memory: Memory, rate: float) -> Memory:
     """Each part of the score has a limit that half of the alert rate may pass."""
     if memory.seen < c.WARM_UP_RECORDS:
         return memory
-    # A new fit can find a whole regime rarer than the fits before it did.
-    known, past = memory.known, memory.rarities
-    rarest = quantile(memory.scorer.rarities(known.values), known.weights, 1 - rate / 2)
-    rarest = max(rarest, past.passed_by(rate / 2)) if len(past.bins) else rarest
-    threshold = float(combine(np.array([[rarest], [memory.deviations.limit(rate / 2)]]))[0])
+    weights, (rarities, deviations) = memory.known.weights, memory.scorer.parts(memory.known.values)
+    rarest = quantile(rarities, weights, 1 - rate / 2)
+    # A new fit can have narrower cells than those by which past records were counted.
+    tallies = memory.deviations, Tally.of(deviations, weights)
+    limit = max(tally.limit(rate / 2) for tally in tallies)
+    threshold = float(combine(np.array([[rarest], [limit]]))[0])
     return replace(memory, scorer=replace(memory.scorer, threshold=threshold, warm=True), rate=rate)
 
 
-def begin(first: Weighted, seen: int, rate: float, rng: np.random.Generator) -> Memory:
-    """A memory from records that nothing has scored: start with their core, and grow it."""
+def begin(
+    first: Weighted,
+    seen: int,
+    rate: float,
+    rng: np.random.Generator,
+    alerts: Weighted | None = None,
+) -> Memory:
+    """A memory from records that may hold anomalies: start with their core, and grow it."""
     normal: Mask = np.ones(len(first), bool)
     values, weights, tally = complete(first.values, None, rng), first.capped, NO_SCORES
-    units = Units.of(values, weights, rng)
+    units = Units.of(values, weights, first.weights.sum(), rng)
+
+    def judged(normal: Mask) -> tuple[Floats, Cells]:
+        """Each half by cells of the other, since a record's own cell flatters it."""
+        half, deviations = np.zeros(len(first), bool), np.empty(len(first))
+        half[rng.permutation(np.flatnonzero(normal))[::2]] = True
+        for side in (half, ~half):
+            cells = Cells.fit(values[normal & side], weights[normal & side], units, rng)
+            deviations[~side] = cells.nearest(first.values[~side])[1]
+        return deviations, cells
+
     if seen >= c.WARM_UP_RECORDS:
-        normal, deviations = first.core(units), np.empty(len(first))
-        for turn in range(c.FIRST_ROUNDS):
-            # Each half is measured by cells of the other, since a record's own cell flatters it.
-            half = np.zeros(len(first), bool)
-            half[rng.permutation(np.flatnonzero(normal))[::2]] = True
-            for side in (half, ~half):
-                cells = Cells.fit(values[normal & side], weights[normal & side], units, rng)
-                deviations[~side] = cells.nearest(first.values[~side])[1]
-            tally = Tally.of(deviations[normal])
-            if not turn:  # The core may still hold strays, so the first round only trims it.
-                normal = deviations <= np.quantile(deviations, c.CORE)
-                continue
-            normal = deviations <= tally.limit(c.FIRST_SHARE)
-            stretches = seen / c.FIRST_STRETCHES, c.FIRST_STRETCHES
-            normal[~normal] = have_lasted(first.take(~normal), cells, units, *stretches)
-    known = first.take(normal).reduce(c.MEMORY_POINTS, units, rng)
-    scorer = _fit(known, known.take(slice(0)), rng)
-    memory = Memory(known, first.take(~normal), NO_SCORES, tally, scorer, seen, seen)
-    return with_threshold(memory, rate)
+        deviations = judged(first.core(units))[0]  # The core may still hold strays.
+        normal, grown = deviations <= quantile(deviations, first.weights, c.CORE), 1.0
+        while grown > c.TAIL:
+            deviations, cells = judged(normal)
+            tally = Tally.of(deviations[normal], first.weights[normal])
+            # Chance would put half a record beyond this limit, of the most that a start takes.
+            old, normal = normal, deviations <= tally.limit(1 / (2 * c.STRETCHES * c.STRETCH))
+            normal[~normal] = have_lasted(first.take(~normal), cells, stretch_length(seen))
+            grown = normal.mean() - old.mean()
+    known, alerts = (
+        first.take(normal).reduce(c.MEMORY_POINTS, units, rng),
+        alerts or first.take(slice(0)),
+    )
+    scorer, waiting = _fit(known, alerts, seen, rng), Weighted.join([first.take(~normal), alerts])
+    return with_threshold(Memory(known, waiting, tally, scorer, seen, seen), rate)
 
 
 def with_records(
     memory: Memory, known: Weighted, waiting: Weighted, rng: np.random.Generator
 ) -> Memory:
     """With the same records under other features. Its threshold is yet to be set."""
-    scorer = _fit(known, blips(waiting, stretch_length(memory.seen)), rng)
+    scorer = _fit(known, waiting, memory.seen, rng)
     return replace(memory, known=known, waiting=waiting, scorer=scorer, fitted=memory.seen)
 
 
@@ -133,39 +147,22 @@ def _fade(memory: Memory, age: float) -> Memory:
         return weights * max(math.exp(-age), c.MEMORY_POINTS / max(weights.sum(), c.MEMORY_POINTS))
 
     known = replace(memory.known, weights=faded(memory.known.weights))
-    return replace(
-        memory,
-        known=known.take(known.weights >= c.FORGOTTEN),
-        rarities=Tally(memory.rarities.bins, faded(memory.rarities.counts)),
-        deviations=Tally(memory.deviations.bins, faded(memory.deviations.counts)),
-    )
+    deviations = Tally(memory.deviations.bins, faded(memory.deviations.counts))
+    return replace(memory, known=known.take(known.weights >= c.FORGOTTEN), deviations=deviations)
 
 
 def _is_stale(memory: Memory, alerted: bool) -> bool:
     """A fit is the coordinator's greatest cost, so a steady stream gets one only as it grows."""
     new, recent = memory.seen - memory.fitted, memory.recent
-    edge = memory.deviations.passed_by(c.TAIL)
-    unusual = alerted or recent.counts[recent.scores > edge].sum() > c.UNUSUAL * new
-    return bool(
-        new >= c.REFIT_SHARE * memory.known.weights.sum() or (unusual and new >= c.REFIT_RECORDS)
-    )
+    tail = recent.counts[recent.scores > memory.deviations.passed_by(c.TAIL)].sum()
+    unusual = (alerted or tail > c.CROWDED * c.TAIL * new) and new >= c.STRETCH
+    return bool(unusual or new >= c.REFIT_SHARE * memory.known.weights.sum())
 
 
-def _reduce(known: Weighted, scorer: Scorer, rng: np.random.Generator) -> Weighted:
-    """Idle cells are spared, smallest first, or a long flood would fold their spread away."""
-    labels = scorer.cells.nearest(known.values)[0]
-    sizes, newest = np.bincount(labels), labels[-c.LESSON_POINTS // 2 :]
-    idle = np.bincount(newest, minlength=len(sizes))[labels] == 0
-    if len(rows := idle.nonzero()[0]) > c.IDLE_POINTS:
-        idle[rows[np.lexsort((-known.weights[rows], sizes[labels[rows]]))[c.IDLE_POINTS :]]] = False
-    rest = known.take(~idle).reduce(c.MEMORY_POINTS - int(idle.sum()), scorer.units, rng)
-    return Weighted.join([known.take(idle), rest])
-
-
-def _fit(known: Weighted, strays: Weighted, rng: np.random.Generator) -> Scorer:
-    values, weights = complete(known.values, None, rng), known.capped
+def _fit(known: Weighted, waiting: Weighted, seen: int, rng: np.random.Generator) -> Scorer:
+    values, weights, stretch = complete(known.values, None, rng), known.capped, stretch_length(seen)
     # Blips count towards the units, or a count that began with zeros could never step.
-    both = Weighted.join([replace(known, values=values, weights=weights), strays])
-    units = Units.of(complete(both.values, None, rng), both.weights, rng)
+    both = Weighted.join([replace(known, values=values, weights=weights), blips(waiting, stretch)])
+    units = Units.of(complete(both.values, None, rng), both.weights, known.weights.sum(), rng)
     rarity = Rarity.fit(units.points(values), weights, rng)
-    return Scorer(units, rarity, Cells.fit(values, weights, units, rng))
+    return Scorer(units, rarity, Cells.fit(values, weights, units, rng), stretch=stretch)

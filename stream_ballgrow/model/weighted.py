@@ -1,13 +1,14 @@
 """Records that stand for others, and the two ways to make them fewer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints, Mask
 from stream_ballgrow.core.ballgrow import weighted_summary
-from stream_ballgrow.core.nearest import mean_nearest
+from stream_ballgrow.core.moments import quantile
+from stream_ballgrow.core.nearest import GAP_GROUP, mean_nearest
 from stream_ballgrow.core.selection import all_within
 from stream_ballgrow.core.space import VALUE_REACH
 from stream_ballgrow.model import constants as c
@@ -20,7 +21,7 @@ class Weighted:
     """In input units. Missing values stay NaN."""
     weights: Floats
     positions: Floats
-    """How many records came before each one. Only those of alerts are kept up to date."""
+    """How many records came before each one."""
 
     @staticmethod
     def spread(values: Floats, records: int, weight: float = 1.0) -> "Weighted":
@@ -55,6 +56,12 @@ class Weighted:
             return self
         return Weighted(self.values.take(picked, 0), self.weights[picked], self.positions[picked])
 
+    def after(self, records: int) -> "Weighted":
+        return replace(self, positions=self.positions + records)
+
+    def in_order(self) -> "Weighted":
+        return self.take(np.argsort(self.positions, kind="stable"))
+
     def reduce(self, size: int, units: Units, rng: np.random.Generator) -> "Weighted":
         """At most `size` points, by ball-grow: dense parts are folded, and sparse points stay."""
         if len(self) <= size:
@@ -74,16 +81,14 @@ class Weighted:
         starts = np.searchsorted(runs, np.arange(size + 1))
         return self._fold(rng.integers(starts[:-1], starts[1:])[runs])
 
-    def core(self, units: Units, slack: float = 1.0) -> Mask:
-        """The CORE of the points that have the closest company at all times: no burst or stray.
-
-        `slack` also lets in those whose company is up to that many times farther.
-        """
+    def core(self, units: Units) -> Mask:
+        """The CORE of the points that have the closest company at all times: no burst or stray."""
         points = units.points(self.values)
-        rows = np.linspace(0, len(self) - 1, c.SLICES * c.SLICE_POINTS).astype(np.int64)
+        each = c.MEMORY_POINTS // c.STRETCHES // GAP_GROUP * GAP_GROUP
+        rows = np.linspace(0, len(self) - 1, c.STRETCHES * each).astype(np.int64)
         slices = points[np.argsort(self.positions, kind="stable")[rows]]
-        reach = mean_nearest(points, slices.reshape(c.SLICES, c.SLICE_POINTS, -1))
-        return reach <= slack * np.quantile(reach, c.CORE)
+        reach = mean_nearest(points, slices.reshape(c.STRETCHES, each, -1))
+        return reach <= quantile(reach, self.weights, c.CORE)
 
     def _fold(self, sigma: Ints) -> "Weighted":
         weights = np.bincount(sigma, self.weights, len(self)).astype(np.float64, copy=False)

@@ -18,13 +18,17 @@ from stream_ballgrow.series.follower import Followed, Follower
 from stream_ballgrow.settings import Rule
 
 Rules = list[tuple[int, Rule]]
+Adopt = Callable[[Floats, Floats], Floats]
+"""From values and the parts of their scores, to those parts with what a shard has adopted."""
 
 
 @dataclass(frozen=True)
 class Scored:
     scores: Floats
-    parts: Floats
-    """(2, records): rarity and deviation, by the memory."""
+    deviations: Floats
+    """By the memory."""
+    waiting: Mask
+    """The memory would alert, and the shard has not adopted it."""
     logs: Floats | None
     """(2, records): the log score of the residuals, now and lately. NaN if there is none."""
     rows: Ints
@@ -36,9 +40,14 @@ class Scored:
 
 
 def score_batch(
-    batch: Batch, model: Model, rules: Rules, followed: Followed | None, follower: Follower
+    batch: Batch,
+    model: Model,
+    rules: Rules,
+    followed: Followed | None,
+    follower: Follower,
+    adopt: Adopt | None = None,
 ) -> Scored:
-    return _score(batch, model, rules, followed, follower.smooth, None)
+    return _score(batch, model, rules, followed, follower.smooth, None, adopt)
 
 
 def excuse(
@@ -79,6 +88,7 @@ def _score(
     followed: Followed | None,
     smooth: Callable[[Followed, Floats], Floats],
     excused: Mask | None,
+    adopt: Adopt | None = None,
 ) -> Scored:
     values, residual, threshold = batch.values, model.residual, model.threshold
     rarities, features = _rarities(batch, model), values.shape[1]
@@ -88,7 +98,9 @@ def _score(
     if residual and residual.active and residual.counters.any():
         values = np.where(residual.counters, np.nan, values)  # One total says nothing of another.
     values, parts = _by_memory(values, model.scorer, rules)
-    scores, logs = combine(parts) * (threshold / model.scorer.threshold), None
+    scores = combine(adopt(values, parts) if adopt else parts)
+    waiting = scores > model.scorer.threshold
+    scores, logs = scores * (threshold / model.scorer.threshold), None
     own: Mask = np.zeros(len(batch), bool)
     if followed and residual:
         residuals = _ruled(batch.values, followed, rules)
@@ -118,7 +130,7 @@ def _score(
         shares = np.hstack([shares * weights[:, :1], -weights[:, 1:]])
         usual = [_commonest(model, name) for name in batch.categories]
         expected = np.hstack([expected, np.tile(usual, (len(rows), 1))])
-    return Scored(scores, parts, logs, rows, expected, shares)
+    return Scored(scores, parts[1], waiting, logs, rows, expected, shares)
 
 
 @lru_cache(maxsize=8)

@@ -6,7 +6,7 @@ import numpy as np
 
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.model.categories import Counts
-from stream_ballgrow.model.constants import FIRST_RECORDS
+from stream_ballgrow.model.constants import STRETCH, STRETCHES
 from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.memory import Memory, begin, with_threshold
 from stream_ballgrow.model.model import Clustered, Model, Summary
@@ -113,9 +113,9 @@ class CoordinatorState:
         rng, parts, seen = np.random.default_rng(settings.seed), [], 0
         for past in self.horizon:
             part = Weighted.spread(past.sample, past.records, past.records / len(past.sample))
-            parts.append(replace(part, positions=part.positions + seen))
+            parts.append(part.after(seen))
             seen += past.records
-        first = Weighted.join(parts).thin(FIRST_RECORDS, rng)
+        first = Weighted.join(parts).thin(STRETCHES * STRETCH, rng)
         drift = Drift()
         for past in self.horizon[-1 - self.drift.age :]:
             drift = drift.observe(past.sample)[0]

@@ -58,8 +58,10 @@ def summarize_shard(
         previous if previous and previous.scorer.warm else None,
     )
     if scoring:
-        parts = np.concatenate([one.scored.parts for one in window.alerts], 1).take(window.order, 1)
-        lesson = Lesson.of(batch.values, parts, scoring.scorer, facts.records, rng)
+        deviations = np.concatenate([one.scored.deviations for one in window.alerts])
+        waiting = np.concatenate([one.scored.waiting for one in window.alerts])
+        scored = deviations, waiting[window.order]
+        lesson = Lesson.of(batch.values, scored, scoring.scorer.units, facts.records, rng)
     else:
         lesson = Lesson.unscored(batch.values, facts.records, rng)
     residuals, gappy = None, None if values is batch.values else batch.values[drawn]

@@ -9,9 +9,13 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 
+from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.model.model import Model
+from stream_ballgrow.model.scoring.scorer import Scorer
+from stream_ballgrow.model.surge import Adoption
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.results.alerts import Alerts
 from stream_ballgrow.results.feedback import NO_FEEDBACK, Feedback
@@ -62,6 +66,8 @@ class ShardProgress:
     """For unfinished windows, how many of their batches the answers to ticks have covered."""
     feedback: Feedback = NO_FEEDBACK
     """In force where a replay starts."""
+    adoption: Adoption = field(default_factory=Adoption)
+    """As it was when the oldest window began."""
 
     @staticmethod
     def initial(settings: Settings, lanes: int = 1, warm_start: bool = False) -> "ShardProgress":
@@ -74,6 +80,7 @@ class ShardProgress:
             slots=(switch.slot,) * len(self.slots),
             first_model=max(self.window - 1, self.first_model),
             feedback=self.feedback.with_features(switch.features),
+            adoption=Adoption(),
         )
 
 
@@ -81,8 +88,8 @@ class Worker:
     """Ignores messages that `progress` has already covered.
 
     They may come in any order, except that a lane's followed batches must keep theirs, and ticks
-    their place among the batches. If its follower keeps a journal, it also replies with each
-    window's entry.
+    their place among the batches. Where a surge is adopted follows the order too. If its follower
+    keeps a journal, it also replies with each window's entry.
     """
 
     def __init__(
@@ -100,6 +107,8 @@ class Worker:
         self._reported, self._summarised = dict(progress.reported), progress.summarised
         self._ticks, self._told = progress.ticks, dict(progress.told)
         self._feedback, self._recent = progress.feedback, Recent()
+        self._adoption, self._adoptions = progress.adoption, {progress.window: progress.adoption}
+        """As it is now, and as it was when each window's turn to be scored came."""
         self._arrivals: defaultdict[int, Arrivals] = defaultdict(Arrivals)
         self._seals: dict[tuple[int, int], Seal] = {}
         self._models: dict[int, Model] = {}
@@ -113,7 +122,14 @@ class Worker:
         lists += [one.feedback for one in self._arrivals.values()]
         feedback = min((*(one[0] for one in lists if one), self._feedback), key=lambda f: f.tick)
         done = dict(self._reported), self._summarised, self._ticks, dict(self._told)
-        return ShardProgress(oldest.number, oldest.slots, self._first_model, *done, feedback)
+        return ShardProgress(
+            oldest.number,
+            oldest.slots,
+            self._first_model,
+            *done,
+            feedback,
+            self._adoptions[oldest.number],
+        )
 
     @property
     def waiting_for_model(self) -> bool:
@@ -252,6 +268,7 @@ class Worker:
             self._windows.popleft()
             self._reported.pop(window.number, None)
             self._told.pop(window.number, None)
+            del self._adoptions[window.number]
             self._models.pop(window.number - self._settings.lag, None)
 
     def _farthest(
@@ -274,13 +291,14 @@ class Worker:
 
     def _score(self, window: ShardWindow, model: Model) -> Iterator[ScoredBatch]:
         rules = resolve_rules(self._settings.rule, model.features)
+        adopt = partial(self._adopt, model.scorer) if model.scorer.warm else None
         for at in range(len(window.alerts), len(window.batches)):
             batch, followed, feedback = (
                 window.batches[at].batch,
                 window.followed[at],
                 window.feedback[at],
             )
-            scored = score_batch(batch, model, rules, followed, self.follower)
+            scored = score_batch(batch, model, rules, followed, self.follower, adopt)
             stayed = self.follower.aftermath(batch, followed, scored.rows) if followed else {}
             window.stayed.append(stayed)
             if len(scored.rows) and feedback.items:
@@ -292,9 +310,16 @@ class Worker:
             if at >= self._reported.get(window.number, 0):
                 self._reported[window.number] = at + 1
                 yield ScoredBatch.of(alerts, window.number, self._shard, self._all_scores)
-        if window.ended and not window.scored:
+        if window.facts and window.ended and not window.scored:
+            counts = window.facts.records, sum(len(sent.batch) for sent in window.batches)
+            self._adoption = self._adoption.after_window(*counts, model.scorer, self._settings)
+            self._adoptions[window.number + 1] = self._adoption
             window.scored, journal = True, self.follower.journal
             if journal and (entry := self.follower.changes(window.number)):
                 window.changes = KeyChanges(window.number, self._shard, entry, 0, journal.oldest)
             lapses = window.ending.lapses if window.ending else ()
             window.findings = self._findings(window, lapses, model.features)
+
+    def _adopt(self, scorer: Scorer, values: Floats, parts: Floats) -> Floats:
+        self._adoption, parts = self._adoption.judge(values, parts, scorer, self._settings)
+        return parts

@@ -26,6 +26,7 @@ from stream_ballgrow.model.scoring.rarity import Rarity
 from stream_ballgrow.model.scoring.scorer import Scorer
 from stream_ballgrow.model.scoring.threshold import Tally
 from stream_ballgrow.model.scoring.units import Units
+from stream_ballgrow.model.surge import Adoption, Surge
 from stream_ballgrow.model.weighted import Weighted
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.schema import Schema
@@ -148,22 +149,26 @@ SCORER = form(
     cells=CELLS,
     threshold=FLOAT,
     warm=BOOL,
+    stretch=FLOAT,
 )
 WEIGHTED = form("weighted", Weighted, values=FLOATS, weights=FLOATS, positions=FLOATS)
 TALLY = form("tally", Tally, bins=INTS, counts=FLOATS)
-LESSON = form("lesson", Lesson, quiet=WEIGHTED, doubtful=WEIGHTED, rarities=TALLY, deviations=TALLY)
+LESSON = form("lesson", Lesson, quiet=WEIGHTED, doubtful=WEIGHTED, deviations=TALLY)
 MEMORY = form(
     "memory",
     Memory,
     known=WEIGHTED,
     waiting=WEIGHTED,
-    rarities=TALLY,
     deviations=TALLY,
     scorer=SCORER,
     seen=INT,
     fitted=INT,
     recent=TALLY,
     rate=FLOAT,
+)
+SURGE = form("surge", Surge, length=INT, credit=INT, alerts=INT, sample=FLOATS)
+ADOPTION = form(
+    "adoption", Adoption, surge=SURGE, cells=sequence(CELLS), idle=NUMBERS, records=INT, own=INT
 )
 LIMITS = form("limits", Limits, now=FLOAT, lately=FLOAT)
 RESIDUAL_SCORER = form(
@@ -529,6 +534,7 @@ SHARD_PROGRESS = form(
     ticks=INT,
     told=mapping(INT, INT),
     feedback=FEEDBACK,
+    adoption=ADOPTION,
 )
 SHARD_CHECKPOINT = form(
     "shard_checkpoint",

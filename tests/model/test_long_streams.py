@@ -113,6 +113,33 @@ def test_an_episode_in_a_young_stream_hides_no_later_anomaly(seed):
     assert {1000, 5000} <= set(offsets(detect(values, window="auto", seed=seed).alerts))
 
 
+@pytest.mark.parametrize(
+    ("window", "lag", "shards"),
+    [(200, 1, 4), (3000, 3, 4), (10_000, 2, 4), (10_000, 3, 1), (10_000, 2, 32), (40_000, 2, 4)],
+)
+def test_a_lasting_change_alerts_for_about_5000_records_whatever_the_window(window, lag, shards):
+    values = blobs(3 * max(window, 20_000) + 30_000)
+    values[(start := len(values) // 2 - 1234) :, 0] += 90
+    results = detect(values, window=window, lag=lag, shards=shards)
+    assert 4000 <= len(results.alerts) <= 6000
+    assert [event["first"]["offset"] for event in major(results)] == [start]
+
+
+def test_a_second_change_alerts_while_the_first_is_being_adopted():
+    values = blobs(50_000)
+    values[21_000:, 0] += 90
+    values[28_000:28_100, 1] -= 90
+    assert between(detect(values), 27_000, 50_000)[:100] == list(range(28_000, 28_100))
+
+
+def test_a_surge_is_adopted_at_the_same_record_however_the_stream_is_cut():
+    values = blobs(40_000)
+    values[17_000:, 0] += 90
+    values[23_000::3, 1] *= 30
+    whole, cut = (detect(values, step, scores=True) for step in (None, 777))
+    assert whole.scores.equals(cut.scores)
+
+
 def test_a_change_that_lasts_early_in_a_long_window_becomes_normal():
     values = blobs(101_000, [[0, 0, 0]])
     values[[*range(50_000, 65_000), *range(100_000, 101_000)], 0] += 20
@@ -193,3 +220,10 @@ def test_the_horizon_governs_the_clusters_and_no_alert():
 def test_young_streams_keep_to_the_alert_rate():
     runs = [detect(blobs(600, seed=seed), window=50, shards=1, seed=seed) for seed in range(12)]
     assert sum(len(run.alerts) for run in runs) <= 1
+
+
+def test_a_change_that_strays_all_ways_is_one_incident_though_its_last_window_leans_one_way():
+    values = blobs(30_000)
+    values[17_000:, :2] += 60 * np.random.default_rng(1).normal(size=(13_000, 2))
+    values[20_000:, 0] = 100 + np.abs(values[20_000:, 0])
+    assert [event["first"]["offset"] for event in major(detect(values))] == [17_000]

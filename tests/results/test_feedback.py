@@ -91,7 +91,7 @@ def test_a_further_rise_on_top_of_an_accepted_one_alerts():
 
 def test_an_accepted_category_passes_and_another_new_one_alerts():
     def records(n, country):
-        return pl.DataFrame({"x": noise(n, n), "country": [country] * n})
+        return pl.DataFrame({"x": noise(n, n).clip(-3, 3), "country": [country] * n})
 
     roles = Ticking(categories="country")
     roles.feed(pl.concat([records(10_000, "de"), records(10_000, "de")]))

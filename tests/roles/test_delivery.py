@@ -24,12 +24,13 @@ COUNT = Settings(k=3, window=400, shards=3, outliers=5)
 TIMED = Settings(k=3, window="10s", shards=3, outliers=5)
 
 
-def dispatched(config, lanes, keyed):
+def dispatched(config, lanes, keyed, shift=0):
     messages = []
     for lane in range(lanes):
         dispatcher = Dispatcher(config, FEATURES, lane, lanes)
         values = blobs(1500, seed=lane)
         values[123::311] += 90
+        values[550:] += shift
         times = (np.arange(1500) * 25 + 12_000 * lane) * 10**6
         batch = replace(Batch.of(values, partition=lane), times=times)
         if keyed:
@@ -42,7 +43,7 @@ def dispatched(config, lanes, keyed):
     return messages
 
 
-def deliver(config, lanes, keyed, pick, crash=lambda: False):
+def deliver(config, lanes, keyed, pick, crash=lambda: False, shift=0):
     """Join the real roles by a link that hands over any pending message next.
 
     With keys, a lane's messages keep their order, as they do in a partition.
@@ -54,7 +55,7 @@ def deliver(config, lanes, keyed, pick, crash=lambda: False):
     }
     roles["coordinator"] = Coordinator(config)
     logs, changes = {name: [] for name in roles}, {name: [] for name in roles}
-    pending = [(message.shard, message) for message in dispatched(config, lanes, keyed)]
+    pending = [(message.shard, message) for message in dispatched(config, lanes, keyed, shift)]
     published, alerts = {}, []
     while pending:
         at = pick(len(pending))
@@ -98,6 +99,14 @@ def deliver(config, lanes, keyed, pick, crash=lambda: False):
 def test_any_delivery_order_and_any_restarts_give_the_same_output(case, keyed, lag, seed):
     rng, case = random.Random(seed), (case[0].model_copy(update={"lag": lag}), case[1], keyed)
     assert deliver(*case, rng.randrange, lambda: rng.random() < 0.1) == deliver(*case, lambda _: 0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_surge_and_what_was_adopted_outlast_restarts(seed):
+    rng, case = random.Random(seed), (COUNT.model_copy(update={"lag": 3}), 1, False, lambda _: 0)
+    calm = deliver(*case, shift=500)
+    assert 150 < len(calm[1]) < 500
+    assert deliver(*case, lambda: rng.random() < 0.3, shift=500) == calm
 
 
 def test_reverse_order_gives_the_same_output():

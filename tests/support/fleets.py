@@ -63,7 +63,7 @@ def lapses(results):
 def assert_alerts(results, wanted, since=0, others=2):
     """From offset `since`, all of `wanted` alert, and at most a few others."""
     found = {offset for offset in offsets(results.alerts) if offset >= since}
-    assert found >= set(wanted)
+    assert found >= set(wanted), sorted(set(wanted) - found)
     assert len(found - set(wanted)) <= others, sorted(found - set(wanted))
 
 

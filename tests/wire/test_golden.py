@@ -34,7 +34,8 @@ from tests.support.streams import THREE, blobs, offsets
 FIRST = GOLDEN / "1"
 VALUES = {path.stem: path.read_bytes() for path in sorted(FIRST.glob("*.bin"))}
 REFITTED = {("Model", "scorer"), ("Drift", "reference"), ("Drift", "recent"), ("Digest", "bounds")}
-"""What format 1 had worked out from the horizon for its own methods. The horizon itself is kept."""
+REFITTED |= {("memory", "rarities"), ("lesson", "rarities")}
+"""What a format had worked out from the horizon or the memory. Those themselves are kept."""
 
 
 def opened(data):

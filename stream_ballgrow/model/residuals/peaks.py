@@ -15,6 +15,9 @@ from stream_ballgrow.model import constants as c
 from stream_ballgrow.model.residuals.scorer import Limits
 from stream_ballgrow.model.scoring.threshold import NO_SCORES, Tally
 
+APART = 2.0
+"""What lies this factor beyond all the rest is an anomaly, and is set aside."""
+
 BLOCK = 100
 FEWEST_BLOCKS = 5
 """Until there are this many, the sample's own scores stand in for more."""
@@ -85,7 +88,7 @@ def _in_blocks(scores: Tally, logs: Floats) -> Peaks:
 def _edge(tally: Tally, among: float) -> float:
     """`among` the highest scores, those far above the rest are anomalies, however many."""
     scores = tally.scores.clip(tally.passed_by(among))
-    return float(scores[:-1][scores[1:] > c.APART * scores[:-1]].min(initial=np.inf))
+    return float(scores[:-1][scores[1:] > APART * scores[:-1]].min(initial=np.inf))
 
 
 def _high_peak(peaks: Tally) -> float:

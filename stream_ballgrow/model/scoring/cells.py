@@ -20,7 +20,7 @@ class Cells:
 
     centers: Floats
     spreads: Floats
-    """Standard deviations, all widened until USUAL of the memory has a deviation under 1."""
+    """Standard deviations, all widened until all but TAIL of the memory has a deviation under 1."""
     jumps: Floats
     """0, except for a constant feature: it has no spread of its own, so any change must count."""
 
@@ -30,21 +30,24 @@ class Cells:
         # Roots of the weights, so that a small regime gets a piece beside a large one.
         fit = kmeans_minus_minus(points, np.sqrt(weights), Problem(int(k), 0), Effort(1, 3), rng)
         mass = np.bincount(fit.labels, weights, len(fit.centers))
-        labels = nearest(points, fit.centers[mass >= min(c.CELL_RECORDS, mass.max())])[0]
-        labels, used = number_groups(labels)
-        pieces = Moments.of(values, labels, len(used), weights)
+        labels, costs = nearest(points, fit.centers[mass >= min(c.CELL_RECORDS, mass.max())])
+        # As in k-means--, the farthest are left out. Whether a few strays were learned is luck, and
+        # one would set its cell's spread.
+        kept = costs <= quantile(costs.astype(float), weights, 1 - c.TAIL)
+        labels, used = number_groups(labels[kept])
+        pieces = Moments.of(values[kept], labels, len(used), weights[kept])
         members = _touching(pieces, units)
         cell, piece = np.nonzero(members)
         cells = pieces.take(piece).merge(cell, len(members))
 
-        counts = cells.weights**2 / (members @ np.bincount(labels, weights**2))
+        counts = cells.weights**2 / (members @ np.bincount(labels, weights[kept] ** 2))
         pooled = np.average(cells.variances, axis=0, weights=cells.weights)
         widths = (cells.variances / np.maximum(pooled, 1e-300)).mean(axis=1)
         spreads = np.sqrt(cells.variances + np.outer(c.BORROWED * widths / counts, pooled))
         constant = units.narrowest == 0
         spreads = np.where(constant, 1.0, np.maximum(spreads, units.narrowest))
         own = Cells(cells.means, spreads, constant * c.BROKEN).nearest(values)[1]
-        usual = max(quantile(own, weights, c.USUAL), 1 + np.sqrt(np.count_nonzero(~constant)))
+        usual = max(quantile(own, weights, 1 - c.TAIL), 1 + np.sqrt(np.count_nonzero(~constant)))
         return Cells(cells.means, usual * spreads, constant * c.BROKEN)
 
     def nearest(self, values: Floats) -> tuple[Ints, Floats]:
@@ -79,23 +82,9 @@ class Cells:
 def _touching(pieces: Moments, units: Units) -> Mask:
     """(cells, pieces): a cell is a piece and those that touch it. Alone, a piece is too narrow."""
     inverse = np.maximum(np.sqrt(pieces.variances), units.narrowest.clip(1 / VALUE_REACH)) ** -0.5
-    touching = _squared_gaps(pieces.means, inverse, c.TOUCH) < c.TOUCH**2
+    gaps = np.abs(pieces.means[:, None] - pieces.means) * inverse[:, None] * inverse
+    touching = (gaps.clip(max=c.TOUCH) ** 2).sum(axis=2) < c.TOUCH**2
     return np.array(list({row.tobytes(): row for row in touching}.values()))
-
-
-@kernel
-def _squared_gaps(means: Floats, inverse: Floats, most: float) -> Floats:
-    """[i, j]: `sum_f min(|means[i] - means[j]| * inverse[i] * inverse[j], most)^2`."""
-    k, d = means.shape
-    totals = np.empty((k, k))
-    for i in range(k):
-        for j in range(i + 1):
-            total = 0.0
-            for f in range(d):
-                gap = abs(means[i, f] - means[j, f]) * inverse[i, f] * inverse[j, f]
-                total += min(gap, most) ** 2
-            totals[i, j] = totals[j, i] = total
-    return totals
 
 
 @kernel

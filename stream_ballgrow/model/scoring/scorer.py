@@ -8,6 +8,7 @@ from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.core.repeats import distinct_rows
 from stream_ballgrow.core.selection import all_within
+from stream_ballgrow.model import constants as c
 from stream_ballgrow.model.scoring.cells import Cells
 from stream_ballgrow.model.scoring.rarity import Rarity
 from stream_ballgrow.model.scoring.units import Units
@@ -26,6 +27,8 @@ class Scorer:
     threshold: float = 1.0
     warm: bool = False
     """False while there are too few records for a threshold. Nothing alerts until then."""
+    stretch: float = c.STRETCH
+    """In records. It is shorter while the stream is young."""
 
     def parts(self, values: Floats) -> Floats:
         """(2, records): rarity and deviation. A missing value is what its cell expects."""
@@ -34,12 +37,6 @@ class Scorer:
         if len(kept) == len(values):
             return self._parts(values)
         return self._parts(values.take(kept, 0)).take(places, 1)
-
-    def rarities(self, values: Floats) -> Floats:
-        """The first of the parts, which needs no cells unless a value is missing."""
-        if all_within(values, np.inf):
-            return self.rarity.of(self.units.points(values))
-        return np.asarray(self.parts(values)[0])
 
     def _parts(self, values: Floats) -> Floats:
         labels, deviation = self.cells.nearest(values)

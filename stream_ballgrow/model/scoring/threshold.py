@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints
-from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.core.moments import number_groups, sorted_quantile
 from stream_ballgrow.model import constants as c
 
@@ -20,9 +19,10 @@ class Tally:
     counts: Floats
 
     @staticmethod
-    def of(scores: Floats) -> "Tally":
+    def of(scores: Floats, weights: Floats | None = None) -> "Tally":
         """Scores under a quarter share one bin: they are far below any limit."""
-        return _summed(_bins(np.ascontiguousarray(scores), c.BINS_PER_DOUBLING))
+        doublings = np.log2(np.fmin(np.fmax(scores, 0.25), 1e300))
+        return _summed(np.ceil(doublings * c.BINS_PER_DOUBLING).astype(np.int64), weights)
 
     @staticmethod
     def join(parts: Sequence["Tally"]) -> "Tally":
@@ -42,21 +42,16 @@ class Tally:
 
         The power comes from the ratio of two quantiles, so a few anomalies cannot move it.
         """
-        bulk, tail = self._bulk(), self._tail(share)
-        start, quarter = bulk.passed_by(tail), bulk.passed_by(tail / 4)
-        power = np.log2(quarter / start) / 2 + c.LUCK / np.sqrt(bulk.counts.sum())
+        tail = self._tail(share)
+        start, quarter = self.passed_by(tail), self.passed_by(tail / 4)
+        power = np.log2(quarter / start) / 2 + c.LUCK / np.sqrt(self.counts.sum())
         return max(float(quarter * (tail / 4 / share) ** min(power, c.HEAVIEST_TAIL)), 1)
 
     def absorb(self, new: "Tally", share: float) -> "Tally":
         """Add new deviations, but at most CROWDED times their due past the limit or in the tail."""
         tail, most = self._tail(share), c.CROWDED * new.counts.sum()
         new = new._at_most(most * share, above=self.limit(share))
-        return Tally.join([self._bulk(), new._at_most(most * tail, above=self.passed_by(tail))])
-
-    def _bulk(self) -> "Tally":
-        """Without counts far above the rest, as of an episode under a young stream's high limit."""
-        scores = self.scores.clip(max(self.passed_by(1 - c.CORE), 1))
-        return self._at_most(0, scores[:-1][scores[1:] > c.APART * scores[:-1]].min(initial=np.inf))
+        return Tally.join([self, new._at_most(most * tail, above=self.passed_by(tail))])
 
     def _at_most(self, most: float, above: float) -> "Tally":
         """With the counts above a score scaled down, if they add up to more than `most`."""
@@ -65,24 +60,14 @@ class Tally:
         return Tally(self.bins[counts > 0], counts[counts > 0])
 
     def _tail(self, share: float) -> float:
-        enough = min(c.TAIL_RECORDS / float(self.counts.sum()), 1 - c.CORE)
+        enough = min(c.WARM_UP_RECORDS / float(self.counts.sum()), 1 - c.CORE)
         return min(max(enough, c.TAIL, 4 * share), 1)
 
 
 NO_SCORES = Tally(np.zeros(0, np.int64), np.zeros(0))
 
 
-@kernel
-def _bins(scores: Floats, per_doubling: int) -> Ints:
-    bins = np.empty(len(scores), np.int64)
-    for i in range(len(scores)):
-        bins[i] = np.ceil(
-            (np.log2(min(scores[i], 1e300)) if scores[i] > 0.25 else -2.0) * per_doubling
-        )
-    return bins
-
-
-def _summed(bins: Ints, counts: Floats | None = None) -> Tally:
+def _summed(bins: Ints, counts: Floats | None) -> Tally:
     """The bins that occur, each with the sum of its counts. No `counts` means 1 for each."""
     low = bins.min(initial=0)
     labels, used = number_groups(bins - low)

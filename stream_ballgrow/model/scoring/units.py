@@ -21,17 +21,19 @@ class Units:
     """The least spread that a cell may have in each feature. 0 for a constant."""
 
     @staticmethod
-    def of(values: Floats, weights: Floats, rng: np.random.Generator) -> "Units":
+    def of(values: Floats, weights: Floats, records: float, rng: np.random.Generator) -> "Units":
+        """`records` is what the weights were before any was capped."""
         usual = Variation.of(values[draw_by_weight(weights, len(values), rng)])
-        gaps, shares = np.abs(values - usual.median), weights / weights.sum()
+        gaps = np.abs(values - usual.median)
         # A feature that rests at one value steps by its usual departure. Counts, flags and shares
         # step by up to 1 as soon as they have been seen to.
         departure = np.maximum(usual.typical, gaps.max(axis=0).clip(max=1))
-        departed = shares @ (gaps > 0)
-        spread = first_usable(usual.winsorised, departure * np.sqrt(departed))
+        departed = weights @ (gaps > 0)
+        spread = first_usable(usual.winsorised, departure * np.sqrt(departed / weights.sum()))
         step = np.where(usual.winsorised > 0, usual.step.clip(max=1), departure)
         typical = first_usable(usual.typical, departure).clip(c.LEAST_TYPICAL * spread, spread)
-        narrowest = np.maximum(c.NARROWEST * spread, c.STEP * step * (departed >= c.RAREST_STEP))
+        steps = departed >= c.RAREST_STEP * records
+        narrowest = np.maximum(c.NARROWEST * spread, c.STEP * step * steps)
         space = Space(usual.median, first_usable(c.LINEAR * typical, 1.0))
         return Units(space, first_usable(narrowest, 0.0))
 

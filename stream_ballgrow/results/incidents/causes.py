@@ -79,6 +79,10 @@ class Yardstick:
         usual = max((spacing(x) for x in (a, b) if self.is_beyond_chance(x)), default=0)
         return _gap(a.spans, b.spans) <= self.reach(usual, a)
 
+    def goes_on(self, old: AlertGroup, new: AlertGroup) -> bool:
+        """A scatter's next part may lean one way by chance. It follows on without a break."""
+        return _is_scatter([old]) and _gap(old.spans, new.spans) <= self.reach(0, old)
+
     def reach(self, usual_gap: float, group: AlertGroup) -> float:
         """The longest gap within a run, in offsets."""
         return 1 + max(APART * usual_gap, NEAR_BY_CHANCE / self.alert_rate / _rows(group))

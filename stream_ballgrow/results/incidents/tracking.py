@@ -184,7 +184,7 @@ class Tracker:
             one
             for one in self._open.values()
             if one.latest.count
-            and likeness(one.alerts, group) >= SAME_CAUSE
+            and (likeness(one.alerts, group) >= SAME_CAUSE or usual.goes_on(one.alerts, group))
             and usual.keys_agree(one.alerts, one.joined, group)
         ]
         related.sort(key=lambda one: -likeness(one.alerts, group))

@@ -12,4 +12,7 @@ def _without(*names: str) -> Callable[[Tree], Tree]:
 RULES: dict[str, Callable[[Tree], Tree]] = {
     # How far back a log of keys is needed now follows from its entries' rows.
     "journal_entry": _without("begins_sweep", "ends_sweep"),
+    # Rarity's limit now comes from the memory's own records.
+    "memory": _without("rarities"),
+    "lesson": _without("rarities"),
 }

@@ -92,11 +92,15 @@ def test_a_constant_feature_that_starts_to_vary_is_noticed(size):
     assert results.alerts[-1]["window"] < 7
 
 
-def test_missing_values_neither_alert_nor_hide_an_anomaly():
-    values = blobs(20_000) @ np.array([[1, 0.9, 0.9], [0, 0.3, 0], [0, 0, 0.3]])
+@pytest.mark.parametrize("seed", range(5))
+def test_missing_values_neither_alert_nor_hide_an_anomaly(seed):
+    # A record that is 4 sigma out may alert in its own right, so there is none.
+    centers = blobs(20_000, sigma=0)
+    values = centers + (blobs(20_000) - centers).clip(-3, 3)
+    values = values @ np.array([[1, 0.9, 0.9], [0, 0.3, 0], [0, 0, 0.3]])
     values[np.random.default_rng(0).random(values.shape) < 0.1] = np.nan
     values[15_000] = [np.nan, 200, np.nan]
-    (alert,) = detect(values, window=2000).alerts
+    (alert,) = detect(values, window=2000, seed=seed).alerts
     assert (alert["offset"], [reason["feature"] for reason in alert["why"]]) == (15_000, ["x1"])
 
 
@@ -150,6 +154,41 @@ def test_records_planted_15_sigma_out_are_found(features, clusters, share):
     alerts = set(offsets(detect(values).alerts))
     assert len(alerts & planted) >= 0.98 * len(planted)
     assert len(alerts & planted) >= 0.95 * len(alerts)
+
+
+def scattered(n, share, seed):
+    """15 to 30 sigma out in two of six features: all ways for an even seed, and else one way."""
+    rng, values = np.random.default_rng(seed), mixture(n, 6, 4, seed)
+    planted = rng.random(n) < share
+    signs = rng.choice([-1, 1], (n, 2)) if seed % 2 == 0 else 1
+    values[:, :2] += planted[:, None] * signs * rng.uniform(15, 30, (n, 2))
+    return values, planted
+
+
+def assert_found(values, planted, **options):
+    alerted = np.isin(np.arange(len(values)), offsets(detect(values, **options).alerts))
+    for part in slice(None), slice(-len(values) // 5, None):
+        assert alerted[part][planted[part]].mean() >= 0.98
+        assert planted[part][alerted[part]].mean() >= 0.95
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("share", [0.001, 0.003, 0.006, 0.02])
+def test_scattered_far_records_never_become_normal(share, seed):
+    assert_found(*scattered(200_000, share, seed), seed=seed)
+
+
+@pytest.mark.parametrize("window", [300, 2000, "auto", 50_000])
+def test_scattered_far_records_alert_whatever_the_window(window):
+    assert_found(*scattered(60_000, 0.01, 1), window=window)
+
+
+def test_scattered_far_records_do_not_come_in_with_a_lasting_change():
+    values, planted = scattered(80_000, 0.01, 0)
+    values[23_000:, 5] += 200
+    alerted = np.isin(np.arange(len(values)), offsets(detect(values).alerts))[30_000:]
+    assert alerted[planted[30_000:]].mean() >= 0.98
+    assert planted[30_000:][alerted].mean() >= 0.95
 
 
 def test_an_incident_is_major_if_it_is_strong_or_has_more_alerts_than_chance():

@@ -15,7 +15,7 @@ AT_ORIGIN = Rarity(np.eye(2), np.zeros((2, 1, 4, 2)), usual=1.0)
 
 def units_of(*columns):
     values = np.column_stack(columns).astype(float)
-    return Units.of(values, np.ones(len(values)), np.random.default_rng(0))
+    return Units.of(values, np.ones(len(values)), len(values), np.random.default_rng(0))
 
 
 def test_deviation_is_in_the_spreads_of_the_nearest_cell():
@@ -43,6 +43,14 @@ def test_the_pieces_of_one_cloud_make_one_cell_and_a_stray_makes_none():
     labels, deviations = cells.nearest(np.array([[0.0] * 8, [100] * 8, [-60] * 8]))
     np.testing.assert_allclose(cells.centers[labels[:2]], [[0] * 8, [100] * 8], atol=0.3)
     assert deviations[2] > 10
+
+
+def test_a_few_strays_in_the_memory_set_no_cell_s_spread():
+    rng = np.random.default_rng(0)
+    values = np.column_stack([rng.normal(size=(2000, 4)), np.zeros(2000)])
+    values[:3, 4] = 2
+    units = Units.of(values, np.ones(2000), 10_000, rng)
+    assert Cells.fit(values, np.ones(2000), units, rng).nearest(np.array([[0.0] * 4 + [1]]))[1] > 10
 
 
 def test_rarity_is_one_and_a_half_at_three_usual_distances_and_never_two():

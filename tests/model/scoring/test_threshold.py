@@ -28,11 +28,6 @@ def test_a_tail_that_seems_very_heavy_is_extended_with_a_power_of_at_most_0_3():
     assert heavy.limit(0.000125) == pytest.approx(2 * 10**0.3)
 
 
-def test_counted_deviations_far_above_the_rest_are_set_aside():
-    spoilt = Tally.join([STEADY, tally({3: 20_000})])
-    assert spoilt.limit(0.0001) == STEADY.limit(0.0001)
-
-
 def test_few_records_give_a_higher_limit_and_it_is_never_under_one():
     # 100 equal records: the top tenth is the tail, and its power is 2 / sqrt(100).
     assert tally({0: 100}).limit(0.025 / 32) == pytest.approx(2)
