@@ -93,7 +93,7 @@ def replay(values, window, seed):
                 state, parts[:, s] = adopted[shard].judge(part[s], own, scorer, settings)
                 adopted[shard] = state.after_window(n, len(part[s]), scorer, settings)
                 alerted = combine(parts[:, s]) > scorer.threshold
-                lessons.append(Lesson.of(part[s], (own[1], alerted), scorer.units, n, rng))
+                lessons.append(Lesson.of(part[s], (own[1], alerted), scorer, n, rng))
         else:
             lessons = [Lesson.unscored(part[s], n, rng) for s in shards]
         learned = memory.learn(learned, lessons, n, n / settings.memory, settings.alert_rate, rng)

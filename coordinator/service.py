@@ -80,7 +80,7 @@ class CoordinatorRole:
             names = self._horizon_names()
             messages += self._model_messages(models)
             messages += self._horizon_messages(names, len(names) if remade else len(models))
-            learned = Learned(state.memory, state.drift, state.residuals, state.categories)
+            learned = Learned(state.memory, state.drift, state.shown, state.categories)
             messages += split(topics["state"], 0, LEARNED, learned)
             fitted = saved.model_time if remade else time.time()
             saved = replace(

@@ -15,8 +15,9 @@ from stream_ballgrow.records.formats.objects import table_of
 from stream_ballgrow.records.keys import hash_texts, key_texts
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.records.table import Table
-from stream_ballgrow.results.scores import resolve_rules, score_batch
+from stream_ballgrow.results.scores import score_batch
 from stream_ballgrow.roles.state import Saved
+from stream_ballgrow.rules import resolve_rules
 from stream_ballgrow.series.follower import Follower
 from stream_ballgrow.settings import Columns, Settings
 from stream_ballgrow.wire.state import load_state
@@ -35,7 +36,7 @@ class FrozenModel:
             state = source.state.with_memory(Settings())
             (self._model,) = state.for_workers()
             self.features = self._model.features
-            key = state.residuals.key if state.residuals else ()
+            key = state.shown.key if state.shown else ()
             options = {"categories": tuple(state.categories)} | options
         else:
             self.features, key = tuple(source["features"]), ()
@@ -114,15 +115,13 @@ class FrozenModel:
                 "distance": squares.min(axis=0) ** 0.5,
             }
         model, saved = self._model, self._saved
-        settings = saved.settings_for(Settings(shards=1, max_keys=10**8))
+        settings = saved.settings_for(Settings(shards=1, max_keys=10**8, rule=self._rules))
         follower, followed = Follower(settings, journal=False), None
-        if saved.keys and saved.state.residuals:
+        if saved.keys and saved.state.shown:
             # A copy of these keys' past, which is dropped afterwards.
             follower.restore(saved.keys.of_keys(hash_texts(key_texts(batch))))
-            followed = follower.follow(batch, settings.series, 0)
-        scored = score_batch(
-            batch, model, resolve_rules(self._rules, self.features), followed, follower
-        )
+            followed = follower.follow(batch, settings.series, 0, self.features)
+        scored = score_batch(batch, model, resolve_rules(self._rules, self.features), followed)
         nearest, squared = model.space.assign(batch.values, model.clusters.centers)
         return {
             "cluster": model.clusters.ids[nearest],

@@ -3,8 +3,8 @@
 import math
 import os
 import re
+import zoneinfo
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from stream_ballgrow.errors import InputError, suggest
+from stream_ballgrow.rules import Rule
 
 Method = Literal["compact", "ballgrow", "augmented", "rand", "kmeans++", "kmeans||"]
 Objective = Literal["means", "median"]
@@ -31,6 +32,7 @@ AUTO_REPEATS = 4
 """Windows of each size. Drift needs three after a change, which plain doubling seldom leaves."""
 LAGGED_WINDOW, USUAL_LAG = 10_000, 2
 """Count windows of this size or more suggest a high rate, where waiting for each fit costs most."""
+MOST_SEASONS = 3
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
@@ -72,14 +74,40 @@ def _memory(value: object) -> int | str:
 
 
 def _season(value: object) -> int | str:
-    text = str(value).strip().lower()
-    if text in ("auto", "none"):
+    parts = value if isinstance(value, list | tuple) else str(value).split(",")
+    seasons = [_one_season(str(part).strip().lower()) for part in parts]
+    if len(seasons) == 1:
+        return seasons[0]
+    if not 0 < len(seasons) <= MOST_SEASONS or {"auto", "none"} & set(seasons):
+        raise ValueError(f"expected auto, none, or up to {MOST_SEASONS} cycles, such as 7h,1d")
+    return ",".join(map(str, seasons))
+
+
+def _one_season(text: str) -> int | str:
+    if text in ("auto", "none", "month"):
         return text
     if re.fullmatch(r"([2-9]|[1-9]\d{1,8})(\.0)?", text):
         return int(float(text))
     if not re.fullmatch(r"[\d.]+\s*[a-z]+", text):
-        raise ValueError("expected a time (8h), a number of steps from 2 (96), auto or none")
+        raise ValueError("expected a time (8h), a number of steps from 2 (96), month, auto or none")
     return _as_seconds(text)
+
+
+def _adopt(value: object) -> int | str:
+    if (text := str(value).strip().lower()) in ("auto", "never"):
+        return text
+    if not re.fullmatch(r"[1-9][\d_]{0,20}(\.0)?|[\d.]+\s*[a-z]+", text):
+        raise ValueError("expected a time (6h), a number of records (500), never or auto")
+    return _memory(text)
+
+
+def _timezone(name: str | None) -> str | None:
+    if name is None:
+        return None
+    zones = {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
+    if name.casefold() not in zones:
+        raise ValueError(f"expected a zone such as Europe/Berlin. {suggest(name, zones.values())}")
+    return zones[name.casefold()]
 
 
 def _tick(value: object) -> str:
@@ -118,23 +146,6 @@ def _as_list(value: object) -> object:
 
 def _split(values: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(part.strip() for value in values for part in value.split(",") if part.strip())
-
-
-@dataclass(frozen=True)
-class Rule:
-    """Deviations of `feature` count towards an alert only in `direction` and from `least` up."""
-
-    feature: str
-    direction: Literal[-1, 0, 1]
-    least: float
-
-    @staticmethod
-    def parse(text: str) -> "Rule":
-        match = re.fullmatch(r"(.+?)(?::(up|down))?(?::(\d*\.?\d+(?:e[+-]?\d+)?))?", text)
-        if not match or not (match[2] or match[3]):
-            raise ValueError("expected FEATURE:up, FEATURE:down, FEATURE:LEAST or FEATURE:up:LEAST")
-        direction: Literal[-1, 0, 1] = 1 if match[2] == "up" else -1 if match[2] else 0
-        return Rule(match[1], direction, float(match[3] or 0))
 
 
 def _rules(values: tuple[str, ...]) -> tuple[str, ...]:
@@ -249,10 +260,20 @@ class Settings(ClusterSettings):
         (), description="Alert only one way, or from a size: latency:up, errors:5, bytes:up:1000."
     )
     series: Annotated[Series, BeforeValidator(_series)] = Field(
-        "auto", description="Whether time and order count. With auto, they do at a steady step."
+        "auto", description="Whether time and order count. With auto, the records show it."
     )
     season: Annotated[int | str, BeforeValidator(_season)] = Field(
-        "auto", description="A series' cycle: a time (8h), steps (96), none, or auto for days."
+        "auto",
+        description="A series' cycles: times (7h,1d), steps (96), month, or none. With auto: days, "
+        "weeks, months, and one that the data shows.",
+    )
+    timezone: Annotated[str | None, AfterValidator(_timezone)] = Field(
+        None, description="The zone whose clock cycles follow. Default: the times' offset, or UTC."
+    )
+    adopt: Annotated[int | str, BeforeValidator(_adopt)] = Field(
+        "auto",
+        description="How long a change must last to become normal: a time, records, or never. "
+        "With auto: 6h and 48 steps for a series, else 4,800 records.",
     )
     max_keys: int = Field(
         200_000, ge=1, le=10**8, description="Keys whose past is kept. Idle ones make room."
@@ -279,12 +300,25 @@ class Settings(ClusterSettings):
         return math.ceil(self.max_keys / self.shards)
 
     @property
-    def cycle(self) -> tuple[float, bool]:
-        """The season's length, or 0 for none; and whether that is in steps rather than seconds."""
-        if isinstance(self.season, int):
-            return float(self.season), True
-        text = "1d" if self.season == "auto" else self.season
-        return 0.0 if text == "none" else parse_duration(text), False
+    def seasons(self) -> tuple[int | str, ...]:
+        """Each cycle's steps or time, or `month`. A single one also comes in sevens, like days."""
+        if self.season in ("auto", "none"):
+            return ("1d", "1w", "month") * (self.season == "auto")
+        first, *others = map(_one_season, str(self.season).split(","))
+        if others or first == "month":
+            return first, *others
+        if isinstance(first, int):
+            return first, 7 * first
+        return first, f"{min(7 * parse_duration(first), 1e9):.3f}s"
+
+    @property
+    def adoption(self) -> tuple[float, float] | None:
+        """The seconds and the records that a change must last, if `--adopt` is given."""
+        if isinstance(self.adopt, int):
+            return 0.0, float(self.adopt)
+        if self.adopt == "auto":
+            return None
+        return (math.inf, math.inf) if self.adopt == "never" else (parse_duration(self.adopt), 1.0)
 
     @property
     def window_nanoseconds(self) -> int | None:
@@ -298,6 +332,8 @@ class Settings(ClusterSettings):
         """An option, as it was given, that needs each record's time. None if there is none."""
         if self.window_nanoseconds:
             return f"--window {self.window}"
+        if isinstance(self.adopt, str) and self.adopt not in ("auto", "never"):
+            return f"--adopt {self.adopt}"
         return f"--memory {self.memory}" if isinstance(self.memory, str) else None
 
     def window_records(self, number: int | None = None) -> int | None:

@@ -17,8 +17,8 @@ from stream_ballgrow.records.limits import SAMPLE_BYTES, SAMPLE_RECORDS
 from stream_ballgrow.records.mixed import mixed_types_hint
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.records.table import Table
-from stream_ballgrow.results.scores import resolve_rules
 from stream_ballgrow.roles.dispatcher import Dispatcher
+from stream_ballgrow.rules import resolve_rules
 from stream_ballgrow.settings import Columns
 from stream_ballgrow.wire.state import check_columns, learned_columns
 

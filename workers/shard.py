@@ -11,10 +11,10 @@ from stream_ballgrow.kafka.client.driver import Message
 from stream_ballgrow.kafka.state.keys import KeyLog
 from stream_ballgrow.kafka.state.parts import Joiner
 from stream_ballgrow.model.model import Model
-from stream_ballgrow.results.scores import resolve_rules
 from stream_ballgrow.roles.checkpoints import ShardCheckpoint
 from stream_ballgrow.roles.messages import Seal, ShardBatch, Switch, Tick
 from stream_ballgrow.roles.worker import Reply, Worker
+from stream_ballgrow.rules import resolve_rules
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.codec import decode
 

@@ -15,9 +15,9 @@ from stream_ballgrow.kafka.state.topics import ROLES, count_lanes
 from stream_ballgrow.kafka.status import Statuses
 from stream_ballgrow.records.choose import matching
 from stream_ballgrow.records.formats.binary.framing import Schemas
-from stream_ballgrow.results.scores import resolve_rules, rules_for
 from stream_ballgrow.roles.checkpoints import Revision
 from stream_ballgrow.roles.dispatcher import Dispatcher
+from stream_ballgrow.rules import resolve_rules, rules_for
 from stream_ballgrow.settings import Columns, Settings
 from stream_ballgrow.wording import flag
 
@@ -35,6 +35,7 @@ _TIMED = f"windows and each key's past are placed by that time. {_WARM}"
 _FIXED = {
     "shards": f"topics have a partition for each shard, and each key's past is in one. {_WARM}",
     "season": f"each key's cycle was learned at that length. {_COLD}",
+    "timezone": f"each key's cycle was learned by that clock. {_COLD}",
     "key": f"a past is kept for each value of that key. {_COLD}",
     "time": _TIMED,
     "time_format": _TIMED,

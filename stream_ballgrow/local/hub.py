@@ -14,11 +14,11 @@ from stream_ballgrow.records.batch import place_order
 from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.results.origin import Origin
 from stream_ballgrow.results.publish import Published, publish_rejects
-from stream_ballgrow.results.scores import resolve_rules
 from stream_ballgrow.roles.coordinator import Coordinator
 from stream_ballgrow.roles.dispatcher import Dispatcher, LaneState
 from stream_ballgrow.roles.messages import KeyChanges, ScoredBatch, Seal, ShardBatch
 from stream_ballgrow.roles.state import Saved
+from stream_ballgrow.rules import resolve_rules
 from stream_ballgrow.series.table import KeyRows
 from stream_ballgrow.settings import Settings
 
@@ -51,11 +51,10 @@ class Hub:
         self._keys: dict[int, KeyRows | None] = {}
         self._out, self._features, self._sealed = emit, features, 0
         self._origin: Origin | None = None
-        self._sent: deque[tuple[list[int], float]] = deque()
-        """For each batch that was fed, how many parts each shard got, and when."""
+        self._queues = {early: _Queue(settings.shards) for early in (True, False)}
+        self._cold = start is None
         self.fed = 0.0
         """While alerts are emitted: when their batch was fed, by the monotonic clock."""
-        self._scored = [deque[ScoredBatch]() for _ in range(settings.shards)]
 
     @property
     def windows_in_flight(self) -> int:
@@ -78,7 +77,12 @@ class Hub:
         tables = [rows for _, rows in sorted(self._keys.items()) if rows and self.has_keys]
         self._keys = {}
         keys = KeyRows.join(tables) if tables else None
-        return Saved(self.coordinator.state, keys, str(self._settings.season))
+        return Saved(
+            self.coordinator.state,
+            keys,
+            str(self._settings.season),
+            timezone=self._settings.timezone,
+        )
 
     def feed(self, parsed: Parsed) -> list[ToWorker]:
         self._origin = self._origin or Origin.of_input(self._features, parsed.batch)
@@ -88,14 +92,15 @@ class Hub:
 
     def send(self, messages: Sequence[ShardBatch | Seal]) -> list[ToWorker]:
         """Take note of what the dispatcher has made."""
-        parts = [0] * len(self._scored)
+        parts, early = [0] * self._settings.shards, [0] * self._settings.shards
         for message in messages:
             if isinstance(message, ShardBatch):
                 parts[message.shard] += 1
+                early[message.shard] += message.followed and self._cold and not self._sealed
             elif message.total and message.shard == 0:
                 self._sealed += 1
-        if any(parts):
-            self._sent.append((parts, time.monotonic()))
+        self._queues[True].expect(early)
+        self._queues[False].expect(parts)
         return list(messages)
 
     def receive(self, message: FromWorker) -> Iterator[Model]:
@@ -105,8 +110,9 @@ class Hub:
             )
             return
         if isinstance(message, ScoredBatch):
-            self._scored[message.shard].append(message)
-            self._release()
+            for fed, parts in self._queues[message.early].add(message):
+                self.fed = fed
+                self._release(parts)
             return
         for out in self.coordinator.receive(message):
             if isinstance(out, Model):
@@ -123,17 +129,33 @@ class Hub:
         stamped = isinstance(output, Published) and self._origin and self._origin.stamp(output)
         self._out(stamped or output)
 
-    def _release(self) -> None:
+    def _release(self, parts: list[ScoredBatch]) -> None:
+        if any(part.alerts.count for part in parts):
+            self._emit(_alerts_in_order(parts))
+        if parts[0].places is not None:
+            self._emit(Scores(pl.concat(map(_score_rows, parts)).sort("partition", "offset")))
+
+
+class _Queue:
+    """Holds the shards' replies until all parts of a batch that was fed have one."""
+
+    def __init__(self, shards: int) -> None:
+        self._sent = deque[tuple[list[int], float]]()
+        """For each batch, how many parts each shard got, and when."""
+        self._scored = [deque[ScoredBatch]() for _ in range(shards)]
+
+    def expect(self, parts: list[int]) -> None:
+        if any(parts):
+            self._sent.append((parts, time.monotonic()))
+
+    def add(self, reply: ScoredBatch) -> Iterator[tuple[float, list[ScoredBatch]]]:
+        self._scored[reply.shard].append(reply)
         while self._sent:
             wanted = list(zip(self._scored, self._sent[0][0], strict=True))
             if any(len(queue) < count for queue, count in wanted):
                 return
-            self.fed = self._sent.popleft()[1]
             parts = [queue.popleft() for queue, count in wanted for _ in range(count)]
-            if any(part.alerts.count for part in parts):
-                self._emit(_alerts_in_order(parts))
-            if parts[0].places is not None:
-                self._emit(Scores(pl.concat(map(_score_rows, parts)).sort("partition", "offset")))
+            yield self._sent.popleft()[1], parts
 
 
 def _alerts_in_order(parts: list[ScoredBatch]) -> Published:
@@ -153,6 +175,6 @@ def _score_rows(part: ScoredBatch) -> pl.DataFrame:
             "window": np.full(len(offsets), part.window),
             "cluster": part.clusters,
             "score": part.scores,
-            "alert": np.isin(offsets, part.alert_places[:, 1]),
+            "alert": np.isin(offsets, part.all_alert_places[:, 1]),
         }
     )

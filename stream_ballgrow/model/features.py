@@ -14,7 +14,6 @@ from stream_ballgrow.core.space import Space
 from stream_ballgrow.model.memory import Memory, begin, with_records
 from stream_ballgrow.model.missing import complete
 from stream_ballgrow.model.model import Clustered, Summary
-from stream_ballgrow.model.residuals.learning import Residuals
 from stream_ballgrow.model.scaling import Variation, first_usable
 from stream_ballgrow.model.weighted import Weighted
 
@@ -63,16 +62,4 @@ class FeatureChange:
             old,
             space=Space(*(pick_columns(x, self._columns, 1) for x in (space.origin, space.scale))),
             clusters=replace(clusters, centers=self.values(clusters.centers), spreads=spreads),
-        )
-
-    def residuals(self, old: Residuals) -> Residuals:
-        """Residuals are in spreads, so those of a new feature are taken to be standard normal."""
-        shape = *old.sample.residuals.shape[1:2], int(self._added.sum())
-        drawn = pick_columns(old.sample.residuals, self._columns, self._rng.normal(size=shape))
-        return replace(
-            old,
-            sample=replace(old.sample, residuals=drawn),
-            evidence=pick_columns(old.evidence, self._columns, np.zeros((), old.evidence.dtype)),
-            traits=pick_columns(old.traits, self._columns, False),
-            scorer=None,
         )

@@ -7,8 +7,8 @@ from numpy.random import Generator
 
 from stream_ballgrow.core.arrays import Floats, Mask
 from stream_ballgrow.model import constants as c
+from stream_ballgrow.model.scoring.scorer import Scorer
 from stream_ballgrow.model.scoring.threshold import NO_SCORES, Tally
-from stream_ballgrow.model.scoring.units import Units
 from stream_ballgrow.model.weighted import Weighted
 
 
@@ -23,13 +23,14 @@ class Lesson:
 
     @staticmethod
     def of(
-        values: Floats, scored: tuple[Floats, Mask], units: Units, records: int, rng: Generator
+        values: Floats, scored: tuple[Floats, Mask], scorer: Scorer, records: int, rng: Generator
     ) -> "Lesson":
         """`values` are in stream order. `scored` is their deviations, and which of them alerted."""
         whole, (deviations, alerted) = Weighted.spread(values, records), scored
         size = max(c.LESSON_POINTS * len(values) // records, c.STRETCHES)
-        alerts = whole.take(alerted & (whole.positions > records - c.STRETCHES * c.STRETCH))
-        quiet = whole.take(~alerted).reduce(size, units, rng)
+        wait = c.STRETCHES * max(scorer.stretch, c.STRETCH)
+        alerts = whole.take(alerted & (whole.positions > records - wait))
+        quiet = whole.take(~alerted).reduce(size, scorer.units, rng)
         return Lesson(quiet, alerts.thin(size, rng), Tally.of(deviations))
 
     @staticmethod

@@ -35,6 +35,8 @@ class Memory:
     """The deviations since then."""
     rate: float = 0.0
     """The alert rate that the threshold was set for."""
+    lasting: float = 0.0
+    """As `stretch_length` takes it."""
 
 
 def learn(
@@ -44,16 +46,31 @@ def learn(
     age: float,
     rate: float,
     rng: np.random.Generator,
+    lasting: float = 0.0,
 ) -> Memory:
     """The memory after a window. `age` is the records or time that passed, over `--memory`."""
+    memory = _learn(memory, lessons, records, age, rate, rng, lasting)
+    stretch = stretch_length(memory.seen, lasting) if lasting else stretch_length(memory.fitted)
+    return replace(memory, scorer=replace(memory.scorer, stretch=stretch), lasting=lasting)
+
+
+def _learn(
+    memory: Memory | None,
+    lessons: Sequence[Lesson],
+    records: int,
+    age: float,
+    rate: float,
+    rng: np.random.Generator,
+    lasting: float,
+) -> Memory:
     before = memory.seen if memory else 0
     seen, doubtful = before + records, Weighted.join([x.doubtful for x in lessons]).after(before)
     if memory is None or not memory.scorer.warm:
         first = Weighted.join([memory.known, doubtful]) if memory else doubtful
-        return begin(first, seen, rate, rng)
+        return begin(first, seen, rate, rng, None, lasting)
 
     memory = _fade(memory, age)
-    scorer, stretch = memory.scorer, stretch_length(seen)
+    scorer, stretch = memory.scorer, stretch_length(seen, lasting)
     waiting = Weighted.join([memory.waiting, doubtful])
     waiting = waiting.take(waiting.positions > seen - c.STRETCHES * stretch)
     learned, lasted = [memory.known, *(x.quiet.after(before) for x in lessons)], False
@@ -75,7 +92,7 @@ def learn(
         return memory
     if memory.fitted < c.MEMORY_POINTS:
         # So few records could not show which were strays. Those that came in are judged again.
-        return begin(known, seen, rate, rng, waiting)
+        return begin(known, seen, rate, rng, waiting, lasting)
     scorer, deviations = _fit(known, waiting, seen, rng), memory.deviations.absorb(recent, rate / 2)
     return with_threshold(Memory(known, waiting, deviations, scorer, seen, seen), rate)
 
@@ -99,6 +116,7 @@ def begin(
     rate: float,
     rng: np.random.Generator,
     alerts: Weighted | None = None,
+    lasting: float = 0.0,
 ) -> Memory:
     """A memory from records that may hold anomalies: start with their core, and grow it."""
     normal: Mask = np.ones(len(first), bool)
@@ -122,7 +140,8 @@ def begin(
             tally = Tally.of(deviations[normal], first.weights[normal])
             # Chance would put half a record beyond this limit, of the most that a start takes.
             old, normal = normal, deviations <= tally.limit(1 / (2 * c.STRETCHES * c.STRETCH))
-            normal[~normal] = have_lasted(first.take(~normal), cells, stretch_length(seen))
+            stretch = stretch_length(seen, lasting)
+            normal[~normal] = have_lasted(first.take(~normal), cells, stretch)
             grown = normal.mean() - old.mean()
     known, alerts = (
         first.take(normal).reduce(c.MEMORY_POINTS, units, rng),

@@ -5,19 +5,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from stream_ballgrow.core.arrays import Floats
+from stream_ballgrow.core.arrays import Floats, Mask
 from stream_ballgrow.core.kmeans import Effort, Problem
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.space import Space
 from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.clusters import Clusters, fit_clusters
-from stream_ballgrow.model.residuals.scorer import ResidualScorer
 from stream_ballgrow.model.scaling import Variation, fit_space
 from stream_ballgrow.model.scoring.scorer import Scorer
 from stream_ballgrow.settings import Settings
 
 WINDOW_SAMPLE = 1024
 HORIZON_SAMPLE = 4096
+SERIES_THRESHOLD = 2.0
+"""Each key's scores are scaled so that its limit lies here, which needs no model."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ class Clustered:
 class Model(Clustered):
     scorer: Scorer
     """The memory's."""
-    residual: ResidualScorer | None = None
+    counters: Mask | None = None
+    """None unless records are scored by their key's past."""
     categories: dict[str, Counts] = field(default_factory=dict)
     revision: int = 0
     """Of the settings that it was made under."""
@@ -66,15 +68,15 @@ class Model(Clustered):
     def of(
         clustered: Clustered,
         scorer: Scorer,
-        residual: ResidualScorer | None = None,
+        counters: Mask | None = None,
         categories: dict[str, Counts] | None = None,
     ) -> "Model":
         parts = clustered.window, clustered.features, clustered.space, clustered.clusters
-        return Model(*parts, scorer, residual, categories or {})
+        return Model(*parts, scorer, counters, categories or {})
 
     @property
     def threshold(self) -> float:
-        return (self.residual if self.residual and self.residual.active else self.scorer).threshold
+        return self.scorer.threshold if self.counters is None else SERIES_THRESHOLD
 
 
 def fit_horizon(

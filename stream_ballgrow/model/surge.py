@@ -109,7 +109,7 @@ def _follow(
     """
     began = -1
     for i in range(start, len(alerted)):
-        credit = min(credit + _WORTH * alerted[i], int(stretch) + 2 * _WORTH) - 1
+        credit = min(credit + _WORTH * alerted[i], int(min(stretch, c.STRETCH)) + 2 * _WORTH) - 1
         length, alerts = length + 1, alerts + alerted[i]
         if credit < 0:
             began, length, credit, alerts = i + 1, 0, 0, 0

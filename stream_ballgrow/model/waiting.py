@@ -9,8 +9,9 @@ from stream_ballgrow.model.scoring.cells import Cells
 from stream_ballgrow.model.weighted import Weighted
 
 
-def stretch_length(seen: int) -> float:
-    return min(max(seen / c.STRETCHES, 1), c.STRETCH)
+def stretch_length(seen: int, lasting: float = 0.0) -> float:
+    """`lasting` is the records that a change must last, if the user has said."""
+    return 2 * lasting / c.STRETCHES or min(max(seen / c.STRETCHES, 1), c.STRETCH)
 
 
 def blips(alerts: Weighted, stretch: float) -> Weighted:

@@ -212,7 +212,7 @@ class Metrics:
             return
         points, clusters = len(state.horizon[-1].points.weights), model.clusters
         values = model_time, state.warm, clusters.cost, points, state.drift.score
-        keys = state.keys if state.residuals and state.residuals.key else 0
+        keys = state.keys if state.shown and state.shown.key else 0
         threshold = state.for_workers()[0].threshold
         for gauge, value in zip(self._model.values(), (*values, threshold, keys), strict=True):
             gauge.set(value)

@@ -28,6 +28,8 @@ class Batch:
     """Both name columns of `context`."""
     message_keys: pl.DataFrame | None = None
     """One column of text, if the records came in Kafka messages with keys."""
+    utc_offsets: Ints | None = None
+    """Seconds, if the times were written with any."""
 
     @staticmethod
     def of(values: Floats, first_offset: int = 0, partition: int = 0) -> "Batch":
@@ -54,6 +56,7 @@ class Batch:
             parts[0].key,
             parts[0].categories,
             keys,
+            join_offsets([(part.utc_offsets, len(part)) for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -63,7 +66,9 @@ class Batch:
         context = None if self.context is None else self.context[rows]
         values, places = self.values.take(rows, axis=0), self.places.take(rows, axis=0)
         keys = None if self.message_keys is None else self.message_keys[rows]
-        return Batch(values, places, self.times[rows], context, self.key, self.categories, keys)
+        offsets = None if self.utc_offsets is None else self.utc_offsets[rows]
+        times = self.times[rows]
+        return Batch(values, places, times, context, self.key, self.categories, keys, offsets)
 
     def cut(self, count: int) -> tuple["Batch", "Batch"]:
         """The first so many records and the others, with no copy."""
@@ -71,7 +76,8 @@ class Batch:
         def part(rows: slice) -> Batch:
             frames = (None if x is None else x[rows] for x in (self.context, self.message_keys))
             arrays = self.values[rows], self.places[rows], self.times[rows]
-            return Batch(*arrays, next(frames), self.key, self.categories, next(frames))
+            offsets = None if self.utc_offsets is None else self.utc_offsets[rows]
+            return Batch(*arrays, next(frames), self.key, self.categories, next(frames), offsets)
 
         return part(slice(count)), part(slice(count, None))
 
@@ -101,6 +107,13 @@ class Batch:
     def in_order(self) -> "Batch":
         order = place_order(self.places)
         return self if (np.diff(order) > 0).all() else self.take(order)
+
+
+def join_offsets(parts: Sequence[tuple[Ints | None, int]]) -> Ints | None:
+    """Each part's UTC offsets, and its number of records."""
+    if all(own is None for own, _ in parts):
+        return None
+    return np.concatenate([np.zeros(n, np.int64) if own is None else own for own, n in parts])
 
 
 def places_from(partition: int, first_offset: int, count: int) -> Ints:

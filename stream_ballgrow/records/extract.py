@@ -17,7 +17,7 @@ from stream_ballgrow.records.numbers import blank_missing, to_numbers, to_text
 from stream_ballgrow.records.rejects import SKIPPED, Cause, Fault, Reject
 from stream_ballgrow.records.schema import SERIES, Schema
 from stream_ballgrow.records.table import Table
-from stream_ballgrow.records.times import parse_times
+from stream_ballgrow.records.times import UNITS, parse_times, utc_offsets
 
 FUTURE_NANOSECONDS = 86_400 * 10**9
 """A time further ahead than this would close every window before it, for good."""
@@ -91,9 +91,11 @@ def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = N
             faults.setdefault(row, NO_VALUES)
 
     times = np.full(len(positions), NO_TIME) if arrival is None else arrival[positions]
+    offsets = None
     if schema.time and schema.time_format:
         column = time_column([columns.get(name, absent) for name in schema.time])
         times = parse_times(column, schema.time_format, table.decimal)
+        offsets = None if schema.time_format in UNITS else utc_offsets(column)
         for row in np.flatnonzero(times == NO_TIME).tolist() if arrival is not None else ():
             faults.setdefault(
                 row, Fault(Cause.BAD_TIME, f"the time cannot be read: {_quote(column[row])}")
@@ -117,7 +119,9 @@ def extract(table: Table, schema: Schema, places: Ints, arrival: Ints | None = N
         faults |= dict.fromkeys(np.flatnonzero(~wanted).tolist(), SKIPPED)
     context = pl.DataFrame(carried) if carried else None
     own = places[positions] if table.faults else places
-    batch = Batch(values, own, times, context, schema.key, schema.categories, table.message_keys)
+    batch = Batch(
+        values, own, times, context, schema.key, schema.categories, table.message_keys, offsets
+    )
     if faults:
         good = np.delete(np.arange(len(batch)), list(faults))
         batch = batch.take(good)

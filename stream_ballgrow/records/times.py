@@ -17,6 +17,7 @@ _DAY_OF_1970, _USUAL_DAYS = 25_569, (32_874, 73_051)
 UNITS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 COMPACT = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?$"
 """20250314, and the same with hours, minutes or seconds."""
+_OFFSET = r"[T :]\d\d:?\d\d[\d:.,]* ?([+-])(\d\d):?(\d\d)?\s*$"
 _LATEST = 9e18
 _DAY_OR_MONTH_FIRST = [
     (f"%d{mark}%m{mark}{year}", f"%m{mark}%d{mark}{year}") for year in ("%y", "%Y") for mark in "/-"
@@ -108,6 +109,20 @@ def parse_times(column: pl.Series, form: str, decimal: str) -> Ints:
             times[rows] = _nanoseconds(_strptime(text[rows], form.replace(ISO, "%Y-%m-%d") + clock))
             rows = rows[times[rows] == NO_TIME]
     return times
+
+
+def utc_offsets(column: pl.Series) -> Ints | None:
+    """The seconds by which each time is written ahead of UTC. None if that is 0 for all."""
+    if isinstance(column.dtype, pl.Datetime) and column.dtype.time_zone:
+        offsets = column.dt.replace_time_zone(None).dt.epoch("s") - column.dt.epoch("s")
+    elif column.dtype == pl.String and column.str.contains(_OFFSET).any():
+        parts = column.str.extract_groups(_OFFSET).struct.unnest()
+        hours, minutes = (parts[name].cast(pl.Int64).fill_null(0) for name in ("2", "3"))
+        offsets = (3600 * hours + 60 * minutes) * (1 - 2 * (parts["1"] == "-").cast(pl.Int64))
+    else:
+        return None
+    seconds = offsets.fill_null(0).to_numpy()
+    return seconds if seconds.any() else None
 
 
 def _are_days(name: str, numbers: Floats) -> bool:

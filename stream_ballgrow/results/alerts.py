@@ -21,7 +21,9 @@ class Alerts:
     """A scored batch."""
 
     batch: Batch
-    model: Model
+    features: tuple[str, ...]
+    model: Model | None
+    """None before the first, when all records count as cluster 0."""
     scored: Scored
 
     @property
@@ -29,6 +31,8 @@ class Alerts:
         return self.scored.rows
 
     def clusters(self, batch: Batch) -> Ints:
+        if self.model is None:
+            return np.zeros(len(batch), np.int64)
         clusters = self.model.clusters
         return clusters.ids[self.model.space.assign(batch.values, clusters.centers)[0]]
 
@@ -36,9 +40,9 @@ class Alerts:
         if not len(self.rows):
             return Published.of("alerts", [])
         alerted, scores = self.batch.take(self.rows), self.scored.scores[self.rows]
-        threshold, keys = self.model.threshold, alerted.message_keys
+        threshold, keys = self.scored.threshold, alerted.message_keys
         columns = {
-            **describe_records("alert", alerted, self.model.features, window),
+            **describe_records("alert", alerted, self.features, window),
             "key": each(key_names(alerted)),
             "message_key": each([None] * len(alerted) if keys is None else keys.to_series()),
             "cluster": numbers(self.clusters(alerted)),
@@ -57,7 +61,7 @@ class Alerts:
         shown = np.take_along_axis(sizes, order, axis=1).round(4) >= LEAST_SHARE
         shown[:, 0] = True
         rows, features = np.nonzero(shown)[0], order[shown]
-        names = each([*self.model.features, *alerted.categories])
+        names = each([*self.features, *alerted.categories])
         reasons = {
             "feature": [names[f] for f in features.tolist()],
             "value": numbers(values[rows, features]),
@@ -66,13 +70,13 @@ class Alerts:
         }
         if alerted.context is not None and alerted.categories:
             texts = np.full(values.shape, None)
-            for f, name in enumerate(alerted.categories, len(self.model.features)):
+            for f, name in enumerate(alerted.categories, len(self.features)):
                 texts[:, f] = alerted.context.get_column(name).to_list()
             reasons["category"] = each(texts[rows, features])
         return arrays(objects(reasons), shown.sum(axis=1))
 
     def _frequencies(self, alerted: Batch) -> list[Floats]:
-        known, context = self.model.categories, alerted.context
+        known, context = self.model.categories if self.model else {}, alerted.context
         return [
             known[name].frequencies(hash_texts(context.get_column(name)))
             if name in known and context is not None

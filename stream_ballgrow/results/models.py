@@ -4,8 +4,8 @@ import numpy as np
 
 from stream_ballgrow.model.drift.changes import Change
 from stream_ballgrow.model.model import Clustered
-from stream_ballgrow.model.residuals.learning import Residuals
 from stream_ballgrow.results.publish import Body
+from stream_ballgrow.series.traits import Traits
 
 
 def describe_clusters(model: Clustered) -> Body:
@@ -30,13 +30,13 @@ def describe_clusters(model: Clustered) -> Body:
     }
 
 
-def describe_series(residuals: Residuals | None, features: tuple[str, ...]) -> Body | None:
+def describe_series(traits: Traits | None, features: tuple[str, ...]) -> Body | None:
     """None unless records are judged as series."""
-    if residuals is None or not residuals.ordered:
+    if traits is None or not traits.ordered:
         return None
-    names = ([features[f] for f in np.flatnonzero(row)] for row in residuals.traits)
+    names = ([features[f] for f in np.flatnonzero(row)] for row in traits.found)
     return {
-        "step": residuals.step,
+        "step": traits.step,
         **dict(zip(("cycles", "trends", "counters"), names, strict=True)),
     }
 

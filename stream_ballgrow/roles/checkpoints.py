@@ -7,12 +7,12 @@ from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.memory import Memory
-from stream_ballgrow.model.residuals.learning import Residuals
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.roles.dispatcher import LaneState
 from stream_ballgrow.roles.quiet import Quiet
 from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.roles.worker import ShardProgress
+from stream_ballgrow.series.traits import Traits
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ class Learned:
 
     memory: Memory | None
     drift: Drift
-    residuals: Residuals | None = None
+    shown: Traits | None = None
     categories: dict[str, Counts] = field(default_factory=dict)
 
 

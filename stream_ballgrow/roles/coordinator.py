@@ -152,7 +152,7 @@ class Coordinator:
             "drift_score": learned.drift.score,
             "keys": learned.keys if facts.pulse.key else None,
             "evicted_keys": learned.evicted - state.evicted,
-            "series": describe_series(learned.residuals, facts.features),
+            "series": describe_series(learned.shown, facts.features),
         }
         previous = state.model or model
         events = [describe_change(change, i, model, previous) for i, change in enumerate(changes)]

@@ -220,8 +220,8 @@ class Dispatcher:
             followed = bool(batch.key) or series != "no"
             shards = self._shards(batch, slice(start, end), followed)
             for shard, part in batch.split(shards, start).items():
-                first = state.counts[shard]
-                messages.append(ShardBatch(shard, self._lane, state.slot, part, series, first))
+                sent = ShardBatch(shard, self._lane, state.slot, part, series, state.counts[shard])
+                messages.append(replace(sent, features=self._features) if followed else sent)
             self._keep_time(batch.times[start:end], followed)
             self._count(batch, slice(start, end), shards)
             if self.state.records >= capacity:

@@ -21,7 +21,7 @@ def start_tracker(
     """An open window has no `records` yet, and is taken to be as large as usual."""
     last = state.horizon[-1].records if state.horizon else 0
     records = records or settings.window_records(state.finished) or last
-    step = state.residuals.step if state.residuals else None
+    step = state.shown.step if state.shown else None
     usual = Yardstick(settings.alert_rate, records, step or 0.0)
     return Tracker(state.ledger, state.finished, features, usual, partial(_is_normal, state))
 
@@ -35,9 +35,7 @@ def _is_normal(state: CoordinatorState, incident: Incident) -> bool:
     samples = incident.alerts.samples
     if (column := alerts.leader - samples.records.values.shape[1]) >= 0:
         return _is_common(state, incident, samples.records.categories[column])
-    if state.memory is None or (
-        state.residuals and state.residuals.scorer and state.residuals.scorer.active
-    ):
+    if state.memory is None or (state.shown and state.shown.own):
         return incident.settled
     scorer = state.memory.scorer
     return bool(np.mean(combine(scorer.parts(samples.records.values)) <= scorer.threshold) > 0.5)

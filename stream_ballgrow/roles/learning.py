@@ -9,21 +9,21 @@ from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.drift.changes import Change
 from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.lesson import Lesson
-from stream_ballgrow.model.memory import learn
-from stream_ballgrow.model.residuals.learning import learn_residuals
+from stream_ballgrow.model.memory import Memory, learn
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.roles.messages import ShardSummary
 from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.roles.summarizing import learning_rng
 from stream_ballgrow.series.flow import Flow, Presence
 from stream_ballgrow.series.lapses import Lapse
+from stream_ballgrow.series.traits import Traits
 from stream_ballgrow.settings import Settings, parse_duration
 
 
 def learn_window(
     state: CoordinatorState, summaries: list[ShardSummary], settings: Settings
 ) -> CoordinatorState:
-    """With the memory, the residuals and the categories after this window."""
+    """With the memory, the keys' traits and the categories after this window."""
     records, pulse = summaries[0].facts.records, summaries[0].facts.pulse
     rng, rate = learning_rng(settings, state.window, settings.shards), settings.alert_rate
     lessons = [
@@ -32,22 +32,22 @@ def learn_window(
         if message.summary
     ]
     time = median_low(one.time for one in summaries if one.summary)
+    # Time may go back, so that one wrongly dated window does not stop all forgetting.
+    passed = 0 if state.time == NO_TIME else max(time - state.time, 0) / 1e9
     if isinstance(settings.memory, int):
         age = records / settings.memory
     else:
-        # Time may go back, so that one wrongly dated window does not stop all forgetting.
-        passed = 0 if state.time == NO_TIME else max(time - state.time, 0)
-        age = passed / 1e9 / parse_duration(settings.memory)
-    memory, residuals = learn(state.memory, lessons, records, age, rate, rng), None
-    if taught := [one.residuals for one in summaries if one.residuals]:
-        residuals = learn_residuals(state.residuals, taught, age, pulse.key, pulse.series)
-        residuals = residuals.at_rate(rate, rng)
+        age = passed / parse_duration(settings.memory)
+    lasting = _records_to_adopt(settings, records, passed, state.memory)
+    memory, shown = learn(state.memory, lessons, records, age, rate, rng, lasting), None
+    if each := [one.shown for one in summaries if one.shown]:
+        shown = Traits.after(state.shown, each, pulse.key, pulse.series)
     counted = [one.categories for one in summaries if one.categories]
     return replace(
         state,
         memory=memory,
         time=time,
-        residuals=residuals,
+        shown=shown,
         categories={
             name: Counts.after(
                 state.categories.get(name), [one[name] for one in counted], age, rate
@@ -58,6 +58,16 @@ def learn_window(
         keys=sum(one.keys for one in summaries),
         evicted=state.evicted + sum(one.evicted for one in summaries),
     )
+
+
+def _records_to_adopt(
+    settings: Settings, records: int, seconds: float, old: Memory | None
+) -> float:
+    """`--adopt` at the stream's present rate. 0 if it is not given, or no rate is known yet."""
+    needed, least = settings.adoption or (0.0, 0.0)
+    if not 0 < needed < np.inf:
+        return least
+    return max(needed * records / seconds, least) if seconds else old.lasting if old else 0.0
 
 
 def watch_window(

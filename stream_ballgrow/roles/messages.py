@@ -14,7 +14,6 @@ from stream_ballgrow.core.arrays import Floats, Ints
 from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.lesson import Lesson
 from stream_ballgrow.model.model import Summary
-from stream_ballgrow.model.residuals.learning import ResidualLesson
 from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.results.alerts import Alerts
 from stream_ballgrow.results.feedback import Feedback
@@ -24,6 +23,7 @@ from stream_ballgrow.results.outliers import Candidates
 from stream_ballgrow.results.publish import Published, describe_places, publish_columns
 from stream_ballgrow.series.journal import NEVER, Entry
 from stream_ballgrow.series.table import KeyRows
+from stream_ballgrow.series.traits import Shown
 from stream_ballgrow.settings import Series
 
 
@@ -40,6 +40,8 @@ class ShardBatch:
     """How many records of this slot its lane has sent to the shard before."""
     arrived: int = 0
     """On Kafka, when its oldest record reached the source, in milliseconds since 1970."""
+    features: tuple[str, ...] = ()
+    """Only if it is followed: a series alerts before any seal or model has named them."""
 
     @property
     def followed(self) -> bool:
@@ -161,7 +163,7 @@ class ShardSummary:
     known cycles and trends taken out. None if that changes nothing."""
     time: int = NO_TIME
     """The median of the records' times, which a few wrong ones cannot move."""
-    residuals: ResidualLesson | None = None
+    shown: Shown | None = None
     categories: dict[str, Counts] = field(default_factory=dict)
     keys: int = 0
     """In the shard's table."""
@@ -220,7 +222,10 @@ class KeyChanges:
 
 @dataclass(frozen=True)
 class ScoredBatch:
-    """Worker to the outside: one for each ShardBatch, in the order that a shard got them."""
+    """Worker to the outside: one for each ShardBatch, in the order that a shard got them.
+
+    Before the first model, each followed batch also gets an `early` one, with its series' alerts.
+    """
 
     window: int
     shard: int
@@ -230,19 +235,26 @@ class ScoredBatch:
     clusters: Ints | None = None
     scores: Floats | None = None
     """The last three cover every record, and are there only on request."""
+    early: bool = False
+    early_places: Ints = field(default_factory=lambda: np.zeros((0, 3), np.int64))
+    """Of the alerts that went out early."""
+
+    @property
+    def all_alert_places(self) -> Ints:
+        return np.concatenate([self.early_places, self.alert_places])
 
     @staticmethod
     def of(alerts: Alerts, window: int, shard: int, all_scores: bool) -> "ScoredBatch":
         batch = alerts.batch
         known = window, shard, alerts.publish(window), batch.places[alerts.rows]
-        if not all_scores:
-            return ScoredBatch(*known)
+        if not (all_scores and alerts.model):
+            return ScoredBatch(*known, early=alerts.model is None)
         return ScoredBatch(*known, batch.places, alerts.clusters(batch), alerts.scored.scores)
 
     def publish_scores(self) -> Published:
         if self.places is None or self.clusters is None or self.scores is None:
             return Published.of("scores", [])
-        alerted = {tuple(place) for place in self.alert_places.tolist()}
+        alerted = {tuple(place) for place in self.all_alert_places.tolist()}
         columns = {
             **describe_places("score", self.places, self.window),
             "cluster": numbers(self.clusters),

@@ -10,8 +10,6 @@ from stream_ballgrow.model.constants import STRETCH, STRETCHES
 from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.memory import Memory, begin, with_threshold
 from stream_ballgrow.model.model import Clustered, Model, Summary
-from stream_ballgrow.model.residuals.evidence import TRAITS
-from stream_ballgrow.model.residuals.learning import Residuals
 from stream_ballgrow.model.weighted import Weighted
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.results.incidents.groups import AlertGroup
@@ -19,6 +17,7 @@ from stream_ballgrow.results.incidents.tracking import Ledger
 from stream_ballgrow.roles.messages import KeyChanges
 from stream_ballgrow.series.flow import Flow, Presence
 from stream_ballgrow.series.table import KeyRows
+from stream_ballgrow.series.traits import TRAITS, Traits
 from stream_ballgrow.settings import Settings
 
 
@@ -51,7 +50,8 @@ class CoordinatorState:
     unfinished: tuple[Unfinished, ...] = ()
     records: int = 0
     """In all windows that have a model."""
-    residuals: Residuals | None = None
+    shown: Traits | None = None
+    """None unless records go to their key's past."""
     categories: dict[str, Counts] = field(default_factory=dict)
     series: bool = False
     """The dispatcher's `--series` is not `no`."""
@@ -77,30 +77,29 @@ class CoordinatorState:
 
     @property
     def is_one_series(self) -> bool:
-        return self.residuals is not None and not self.residuals.key
+        return self.shown is not None and not self.shown.key
 
     def for_workers(self) -> list[Model]:
         """The newest model with its scorers, if there is one."""
         if not (self.model and self.memory):
             return []
-        residual = self.residuals.scorer if self.residuals else None
-        model = Model.of(self.model, self.memory.scorer, residual, self.categories)
+        counters = self.shown.found[-1] if self.shown and self.shown.own else None
+        model = Model.of(self.model, self.memory.scorer, counters, self.categories)
         return [replace(model, revision=self.revision)]
 
-    def under(self, settings: Settings, rng: np.random.Generator) -> "CoordinatorState":
+    def under(self, settings: Settings) -> "CoordinatorState":
         """With the horizon and the thresholds that these settings call for."""
         rate = settings.alert_rate
         return replace(
             self,
             horizon=self.horizon[-settings.horizon :],
             memory=self.memory and with_threshold(self.memory, rate),
-            residuals=self.residuals and self.residuals.at_rate(rate, rng),
             categories={name: replace(one, rate=rate) for name, one in self.categories.items()},
         )
 
     def traits(self) -> dict[str, list[int]]:
         """The features that cycle, trend or count, for most keys."""
-        found = self.residuals.traits if self.residuals else [np.zeros(0, bool)] * len(TRAITS)
+        found = self.shown.found if self.shown else [np.zeros(0, bool)] * len(TRAITS)
         return {name: np.flatnonzero(row).tolist() for name, row in zip(TRAITS, found, strict=True)}
 
     def with_memory(self, settings: Settings) -> "CoordinatorState":
@@ -142,40 +141,41 @@ class Saved:
     season: str
     bookmark: Bookmark | None = None
     """Of an export."""
+    timezone: str | None = None
 
     def settings_for(self, given: Settings) -> Settings:
-        """`--series` and `--season` go on as they were, unless they are given."""
-        named, kept = given.model_fields_set, {}
+        """`--series`, `--season` and `--timezone` go on as they were, unless they are given."""
+        named, kept = given.model_fields_set, dict[str, str | None]()
         if not (self.state.series or named & {"series", "season"}):
             kept["series"] = "no"
-        if self.keys and len(self.keys.places) and str(given.season) != self.season:
-            if "season" in named:
-                raise InputError(
-                    f"--warm-start has learned with --season {self.season}, not {given.season}. "
-                    "Leave the option out, or start cold."
-                )
-            kept["season"] = self.season if given.series != "no" else "auto"
+        for name, old in ("season", self.season), ("timezone", self.timezone):
+            if self.keys and len(self.keys.places) and str(getattr(given, name)) != str(old):
+                if name in named:
+                    learned = f"--{name} {old}" if old else f"no --{name}"
+                    raise InputError(
+                        f"--warm-start has learned with {learned}, not {getattr(given, name)}. "
+                        "Leave the option out, or start cold."
+                    )
+                kept[name] = "auto" if name == "season" and given.series == "no" else old
         return Settings.build(given.model_dump() | kept) if kept else given
 
     def start(self, settings: Settings, key: tuple[str, ...]) -> "Saved":
         """What was learned, placed just before window 0 of a new stream with that key."""
         old = self.state.with_memory(settings)
         # The past of a series with no key is of no use to keys, nor without `--series`.
-        residuals = (
-            old.residuals if old.residuals and bool(old.residuals.key) == bool(key) else None
-        )
-        residuals = residuals if key or settings.series != "no" else None
+        shown = old.shown if old.shown and bool(old.shown.key) == bool(key) else None
+        shown = shown if key or settings.series != "no" else None
         state = CoordinatorState(
             model=replace(old.model, window=-1) if old.model else None,
             horizon=old.horizon,
             memory=old.memory,
             drift=old.drift,
-            residuals=residuals,
+            shown=shown,
             categories=old.categories,
             series=settings.series != "no",
             flow=replace(old.flow, time=NO_TIME, lapse=None),
-        ).under(settings, np.random.default_rng(settings.seed))
-        return replace(self, state=state, keys=self.keys if residuals else None)
+        ).under(settings)
+        return replace(self, state=state, keys=self.keys if shown else None)
 
     def key_changes(self, settings: Settings) -> list[KeyChanges]:
         """The keys that each shard starts with."""

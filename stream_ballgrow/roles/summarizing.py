@@ -12,15 +12,12 @@ from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.lesson import Lesson
 from stream_ballgrow.model.missing import complete
 from stream_ballgrow.model.model import WINDOW_SAMPLE, Model, Summary
-from stream_ballgrow.model.residuals.learning import ResidualLesson, Sample
-from stream_ballgrow.model.residuals.peaks import NO_PEAKS, Peaks
 from stream_ballgrow.model.scaling import Variation, fit_space
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.keys import hash_texts
 from stream_ballgrow.results.outliers import Candidates
 from stream_ballgrow.roles.messages import ShardSummary
 from stream_ballgrow.roles.window import ShardWindow
-from stream_ballgrow.series.follower import Ending
 from stream_ballgrow.settings import Settings
 
 
@@ -61,12 +58,12 @@ def summarize_shard(
         deviations = np.concatenate([one.scored.deviations for one in window.alerts])
         waiting = np.concatenate([one.scored.waiting for one in window.alerts])
         scored = deviations, waiting[window.order]
-        lesson = Lesson.of(batch.values, scored, scoring.scorer.units, facts.records, rng)
+        lesson = Lesson.of(batch.values, scored, scoring.scorer, facts.records, rng)
     else:
         lesson = Lesson.unscored(batch.values, facts.records, rng)
-    residuals, gappy = None, None if values is batch.values else batch.values[drawn]
+    shown, gappy = None, None if values is batch.values else batch.values[drawn]
     if ending and any(window.followed):
-        residuals = _residual_lesson(window, ending, scoring, rng)
+        shown = ending.shown
         gappy = _plain(window, previous)[window.order[drawn]]
     return replace(
         empty,
@@ -75,7 +72,7 @@ def summarize_shard(
         lesson=lesson,
         gappy_sample=gappy,
         time=int(np.partition(batch.times, n // 2)[n // 2]),
-        residuals=residuals,
+        shown=shown,
         categories=_count_categories(batch),
     )
 
@@ -85,29 +82,12 @@ def learning_rng(settings: Settings, window: int, shard: int) -> np.random.Gener
     return np.random.default_rng([settings.seed, window, shard, 1])
 
 
-def _residual_lesson(
-    window: ShardWindow, ending: Ending, scoring: Model | None, rng: np.random.Generator
-) -> ResidualLesson:
-    followed = [one for one in window.followed if one]
-    usable = np.concatenate([one.expected.grown & ~one.expected.episode for one in followed])
-    residuals = np.concatenate([one.expected.residuals for one in followed], axis=1)
-    lots, scorer = np.where(usable, rng.random(len(usable)), np.inf), scoring and scoring.residual
-    sample = Sample(residuals, lots).lowest(scorer.wanted if scorer else np.inf)
-    if not scorer:
-        return ResidualLesson(sample, NO_PEAKS, ending.evidence, ending.step)
-    logs = np.hstack([one.scored.logs for one in window.alerts if one.scored.logs is not None])
-    by_key = np.argsort(np.concatenate([one.slots for one in followed]), kind="stable")
-    return ResidualLesson(
-        sample, Peaks.of(logs[:, by_key[usable[by_key]]]), ending.evidence, ending.step
-    )
-
-
 def _plain(window: ShardWindow, model: Model | None) -> Floats:
     """The records as drift takes them. A counter that is not yet a rate is left out."""
-    counters = model.residual.counters if model and model.residual else False
+    counters = model.counters if model and model.counters is not None else False
     return np.concatenate(
         [
-            np.where(counters & (one.measured.spans == 0), np.nan, one.expected.plain)
+            np.where(counters & (one.measured.spans == 0), np.nan, one.judged.plain)
             if one
             else np.where(counters, np.nan, sent.batch.values)
             for sent, one in zip(window.batches, window.followed, strict=True)

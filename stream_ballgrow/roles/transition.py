@@ -58,8 +58,9 @@ class Transition:
             tracker = start_tracker(old, self.before, self.old_features)
             tracker.change_features(self.columns, self.features)
             state, closed = replace(state, ledger=tracker.ledger), tracker.events
+            state = replace(state, shown=state.shown and state.shown.with_features(self.columns))
             state = _with_features(state, FeatureChange(self.columns, self.recent, rng))
-        state = state.under(self.after, rng)
+        state = state.under(self.after)
         same = all(getattr(self.before, name) == getattr(self.after, name) for name in _CLUSTERING)
         if (model := state.model) and not (same and self.columns is None):
             # A window's own fit takes only a few steps, too few for a new problem.
@@ -75,7 +76,6 @@ def _with_features(state: CoordinatorState, change: FeatureChange) -> Coordinato
         model=state.model and change.clustered(state.model),
         horizon=tuple(map(change.summary, state.horizon)),
         memory=state.memory and change.memory(state.memory),
-        residuals=state.residuals and change.residuals(state.residuals),
         drift=Drift(),
         flow=replace(state.flow, lapse=None),
         presence=None,

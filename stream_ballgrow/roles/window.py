@@ -53,8 +53,12 @@ class ShardWindow:
     feedback: list[Feedback]
     followed: list[Followed | None] = field(default_factory=list)
     alerts: list[Alerts] = field(default_factory=list)
+    early: dict[int, Alerts] = field(default_factory=dict)
+    """By batch: what series showed before there was a model."""
+    reports: list[Alerts] = field(default_factory=list)
+    """Both, in the order that they were made, with no alert twice."""
     stayed: list[dict[str, bool]] = field(default_factory=list)
-    """For each batch, as in `Findings`."""
+    """For each report, as in `Findings`."""
     facts: WindowFacts | None = None
     """None while it is open."""
     ended: bool = False

@@ -12,6 +12,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
+import numpy as np
+
 from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.model.scoring.scorer import Scorer
@@ -23,7 +25,7 @@ from stream_ballgrow.results.incidents.grouping import group_alerts, group_lapse
 from stream_ballgrow.results.incidents.recent import Recent
 from stream_ballgrow.results.incidents.tracking import Findings
 from stream_ballgrow.results.outliers import farthest_records, list_length
-from stream_ballgrow.results.scores import excuse, resolve_rules, score_batch
+from stream_ballgrow.results.scores import Scored, excuse, score_batch
 from stream_ballgrow.roles.dispatcher import LaneState
 from stream_ballgrow.roles.messages import (
     KeyChanges,
@@ -39,6 +41,7 @@ from stream_ballgrow.roles.messages import (
 )
 from stream_ballgrow.roles.summarizing import summarize_shard
 from stream_ballgrow.roles.window import Arrivals, ShardWindow
+from stream_ballgrow.rules import resolve_rules
 from stream_ballgrow.series.follower import Follower
 from stream_ballgrow.series.lapses import Lapse
 from stream_ballgrow.settings import Settings
@@ -57,13 +60,13 @@ class ShardProgress:
     first_model: int = 0
     """No earlier one is used: -1 after a warm start, and after a `Switch` the one it brought."""
     reported: dict[int, int] = field(default_factory=dict)
-    """For unfinished windows, how many of their batches have had their alerts sent."""
+    """For unfinished windows, how many of their reports have had their alerts sent."""
     summarised: int = 0
     """The number of windows, counted from 0, whose summaries are out."""
     ticks: int = 0
     """The last tick that was answered."""
     told: dict[int, int] = field(default_factory=dict)
-    """For unfinished windows, how many of their batches the answers to ticks have covered."""
+    """For unfinished windows, how many of their reports the answers to ticks have covered."""
     feedback: Feedback = NO_FEEDBACK
     """In force where a replay starts."""
     adoption: Adoption = field(default_factory=Adoption)
@@ -167,6 +170,8 @@ class Worker:
             if window.number > until:
                 break
             self._follow(window)
+            if window.number == self._first_model == 0:
+                out += self._score_early(window)
             if (model := self._scoring_model(window.number)) is None:
                 break
             out += self._score(window, model)
@@ -189,7 +194,7 @@ class Worker:
             tick, feedback=None if self._shard else tick.feedback, marks=tick.marks[:0]
         )
         findings = self._findings(window, lapses, tick.features)
-        self._told[window.number] = max(self._told.get(window.number, 0), len(window.alerts))
+        self._told[window.number] = max(self._told.get(window.number, 0), len(window.reports))
         return [*scored, TickReport(passed, self._shard, window.number, findings)]
 
     def _findings(
@@ -197,7 +202,7 @@ class Worker:
     ) -> Findings:
         """In the batches that have been scored, and that no tick has covered."""
         start = self._told.get(window.number, 0)
-        alerts = window.alerts[start:]
+        alerts = window.reports[start:]
         lapses = [left for one in lapses for left in self._feedback.unmuted(one, features)]
         groups = self._recent.traced([*group_alerts(alerts), *group_lapses(lapses)])
         excused = sum((Counter(one.scored.excused) for one in alerts), Counter[str]())
@@ -282,34 +287,59 @@ class Worker:
     def _follow(self, window: ShardWindow) -> None:
         for sent in window.batches[len(window.followed) :]:
             followed = sent.followed and self.follower.follow(
-                sent.batch, sent.series, window.number
+                sent.batch, sent.series, window.number, sent.features
             )
             window.followed.append(followed or None)
         if window.facts and not window.ended:
             pulse, window.ended = window.facts.pulse, True
             window.ending = self.follower.end(window.number, pulse.marks, pulse.reached, pulse.key)
 
+    def _score_early(self, window: ShardWindow) -> Iterator[ScoredBatch]:
+        """A series does not wait for the first model."""
+        for at in range(max(window.early, default=-1) + 1, len(window.followed)):
+            if (features := window.batches[at].features) and not window.scored:
+                alerts = Alerts(window.batches[at].batch, features, None, self._judge(window, at))
+                window.early[at] = alerts
+                yield from self._report(window, at, alerts, alerts)
+
+    def _judge(self, window: ShardWindow, at: int, model: Model | None = None) -> Scored:
+        batch, followed = window.batches[at].batch, window.followed[at]
+        features = model.features if model else window.batches[at].features
+        rules, feedback = resolve_rules(self._settings.rule, features), window.feedback[at]
+        adopt = partial(self._adopt, model.scorer) if model and model.scorer.warm else None
+        scored = score_batch(batch, model, rules, followed, adopt)
+        if not (len(scored.rows) and feedback.items):
+            return scored
+        alerted, by_past = batch.take(scored.rows), followed is not None
+        excuses = feedback.excuses(alerted, scored.expected, features, by_past)
+        return excuse(scored, excuses, batch, model, rules, followed)
+
+    def _report(
+        self, window: ShardWindow, at: int, alerts: Alerts, new: Alerts
+    ) -> Iterator[ScoredBatch]:
+        """`new` is `alerts` without those that went out early."""
+        followed = window.followed[at]
+        self._recent.add(alerts, followed)
+        window.reports.append(new)
+        window.stayed.append(followed.stayed(alerts.batch) if followed and new is alerts else {})
+        if len(window.reports) > self._reported.get(window.number, 0):
+            self._reported[window.number] = len(window.reports)
+            out = ScoredBatch.of(new, window.number, self._shard, self._all_scores)
+            early = alerts.batch.places[np.setdiff1d(alerts.rows, new.rows)]
+            yield out if new is alerts else replace(out, early_places=early)
+
     def _score(self, window: ShardWindow, model: Model) -> Iterator[ScoredBatch]:
-        rules = resolve_rules(self._settings.rule, model.features)
-        adopt = partial(self._adopt, model.scorer) if model.scorer.warm else None
+        if window.early and not window.alerts:
+            self._recent = Recent()  # The same batches come again.
         for at in range(len(window.alerts), len(window.batches)):
-            batch, followed, feedback = (
-                window.batches[at].batch,
-                window.followed[at],
-                window.feedback[at],
-            )
-            scored = score_batch(batch, model, rules, followed, self.follower, adopt)
-            stayed = self.follower.aftermath(batch, followed, scored.rows) if followed else {}
-            window.stayed.append(stayed)
-            if len(scored.rows) and feedback.items:
-                alerted, by_past = batch.take(scored.rows), followed is not None
-                excuses = feedback.excuses(alerted, scored.expected, model.features, by_past)
-                scored = excuse(scored, excuses, batch, model, rules, followed)
-            window.alerts.append(alerts := Alerts(batch, model, scored))
-            self._recent.add(alerts, followed)
-            if at >= self._reported.get(window.number, 0):
-                self._reported[window.number] = at + 1
-                yield ScoredBatch.of(alerts, window.number, self._shard, self._all_scores)
+            scored = self._judge(window, at, model)
+            new = alerts = Alerts(window.batches[at].batch, model.features, model, scored)
+            if early := window.early.get(at):
+                excused = Counter(scored.excused) - Counter(early.scored.excused)
+                scored = replace(scored.only(~np.isin(scored.rows, early.rows)), excused=excused)
+                new = replace(alerts, scored=scored)
+            window.alerts.append(alerts)
+            yield from self._report(window, at, alerts, new)
         if window.facts and window.ended and not window.scored:
             counts = window.facts.records, sum(len(sent.batch) for sent in window.batches)
             self._adoption = self._adoption.after_window(*counts, model.scorer, self._settings)

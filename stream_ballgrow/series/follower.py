@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from stream_ballgrow.core.arrays import Floats, Ints, Mask, Rows
-from stream_ballgrow.core.jit import kernel
-from stream_ballgrow.model.residuals.evidence import EVIDENCE
+from stream_ballgrow.core.arrays import Floats, Ints, Mask
 from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.records.keys import hash_texts, key_context, key_names, key_texts
-from stream_ballgrow.series.aftermath import STAYED, follow_aftermath
+from stream_ballgrow.rules import resolve_rules
+from stream_ballgrow.series.calendar import phases
 from stream_ballgrow.series.counters import Measured, measure
-from stream_ballgrow.series.expectation import Expected, expect
 from stream_ballgrow.series.journal import Entry, Journal, Replay
+from stream_ballgrow.series.judge import STAYED, Judged, Past, judge
 from stream_ballgrow.series.lapses import (
     Lapse,
     Returns,
@@ -23,15 +22,14 @@ from stream_ballgrow.series.lapses import (
     pull_back,
     silent_keys,
 )
-from stream_ballgrow.series.state import NO_BIN
 from stream_ballgrow.series.table import KeyRows, KeyTable, short_names
 from stream_ballgrow.series.timing import Ticks, tick
+from stream_ballgrow.series.traits import TRAITS, Shown
+from stream_ballgrow.series.tuning import Tuning
 from stream_ballgrow.settings import Series, Settings
 
 STEP_KEYS = 256
 """Enough to say what the step is."""
-LATELY = 4
-"""The records that a key's running mean of scores covers. More would alert long after the cause."""
 
 
 @dataclass(frozen=True)
@@ -39,36 +37,46 @@ class Followed:
     """A batch, as its keys' past sees it."""
 
     slots: Ints
-    fresh: Mask
-    steady: Mask
-    expected: Expected
+    own: Mask
+    """Its key's past scores it, and the memory has no say."""
+    judged: Judged
     measured: Measured
-    logged: Replay | None = None
 
-    def in_input_units(self, rows: Ints) -> Floats:
-        """(views, rows, features): the expectations, with a counter's as a total."""
-        spans, expected = self.measured.spans[rows], self.expected.values[:, rows]
+    @property
+    def alerted(self) -> Mask:
+        """Where the memory scores a stream, a run of faulty records still alerts."""
+        return self.judged.alerted & (self.own | self.judged.runs_on)
+
+    def expected(self, rows: Ints) -> Floats:
+        """In input units: a counter's is a total."""
+        spans, expected = self.measured.spans[rows], self.judged.expected[rows]
         return np.where(spans > 0, self.measured.starts[rows] + expected * spans, expected)
+
+    def stayed(self, batch: Batch) -> dict[str, bool]:
+        """For keys that have stopped firing: whether the value stayed where it had gone."""
+        rows = np.flatnonzero(self.judged.verdicts)
+        names = [name or "" for name in key_names(batch.take(rows))] if len(rows) else []
+        return dict(zip(names, (self.judged.verdicts[rows] == STAYED).tolist(), strict=True))
 
 
 @dataclass(frozen=True)
 class Ending:
     """What a shard's keys showed in a whole window."""
 
-    evidence: Rows
-    step: float
+    shown: Shown
     lapses: tuple[Lapse, ...]
     keys: int
     evicted: int
 
 
 class Follower:
-    """For each window in turn: `follow` and then `smooth` each batch, `end`, and last `changes`."""
+    """For each window in turn: `follow` each batch, `end`, and last `changes`."""
 
     def __init__(self, settings: Settings, journal: bool) -> None:
         self._settings, self.journal = settings, Journal() if journal else None
         self.table: KeyTable | None = None
-        self._evidence = np.zeros(0, EVIDENCE)
+        self._counts, self._ordered = np.zeros((0, 0)), False
+        self._own = False
         self._lapses: list[Lapse] = []
         self._returns: list[Returns] = []
         self._records = self._evicted = self._told = 0
@@ -82,10 +90,9 @@ class Follower:
         table, entry = self._table(entry.rows.levels.shape[1]), self.journal.restore(entry, window)
         for one in entry.replays:
             table.find_again(one.slots, one.fresh, one.seen, one.hashes, one.names)
-            batch = Batch(one.values.astype(np.float64), one.places, one.times)
-            followed = self._take(table, batch, one.slots, one.fresh, one.series, window)
-            self.smooth(followed, one.scores)
-            self.aftermath(batch, followed, np.flatnonzero(one.alerted))
+            values = one.values.astype(np.float64)
+            batch = Batch(values, one.places, one.times, utc_offsets=one.utc_offsets)
+            self._take(table, batch, (one.slots, one.fresh), one.series, window, one.features)
         table.put_keys(entry.overdue, entry.overdue_keys)
         table.apply(entry.rows)
         self._begin_window()
@@ -99,38 +106,45 @@ class Follower:
         elif old:
             old.limit = settings.shard_keys
 
-    def follow(self, batch: Batch, series: Series, window: int) -> Followed:
+    def follow(
+        self, batch: Batch, series: Series, window: int, features: tuple[str, ...]
+    ) -> Followed:
         table, names = self._table(batch.values.shape[1]), key_texts(batch)
         used, seen, hashes = table.used, table.seen, hash_texts(names)
         slots, fresh = table.find(hashes, names)
         self._records += len(slots)
         self._evicted += int(fresh.sum()) - (table.used - used)
-        followed = self._take(table, batch, slots, fresh, series, window)
-        if self.journal is None:
-            return followed
-        found = slots, np.arange(seen, table.seen), fresh, batch.values, batch.places, batch.times
-        unscored = np.full(len(slots), np.nan), np.zeros(len(slots), bool)
-        begun = hashes[fresh], short_names(names, fresh)
-        self.journal.note(logged := Replay(series, *found, *unscored, *begun))
-        return replace(followed, logged=logged)
+        if self.journal:
+            found = slots, np.arange(seen, table.seen), fresh
+            begun = hashes[fresh], short_names(names, fresh)
+            records = batch.values, batch.places, batch.times
+            self.journal.note(Replay(series, *found, *records, *begun, batch.utc_offsets, features))
+        return self._take(table, batch, (slots, fresh), series, window, features)
 
     def _take(
-        self, table: KeyTable, batch: Batch, slots: Ints, fresh: Mask, series: Series, window: int
+        self,
+        table: KeyTable,
+        batch: Batch,
+        found: tuple[Ints, Mask],
+        series: Series,
+        window: int,
+        features: tuple[str, ...],
     ) -> Followed:
-        if table.bins.size:  # They must grow before `tick` forgets which slots have any.
-            table.make_bins()
-
-        on = series != "no"
-        season, counted = self._settings.cycle
-        ticks = tick(table.keys, slots, fresh, batch.times, on, series == "yes", season, counted)
-        if (ticks.bins != NO_BIN).any():
+        (slots, fresh), on, settings = found, series != "no", self._settings
+        ticks = tick(table.keys, slots, fresh, batch.times, on, series == "yes")
+        places = phases(batch, ticks, settings, on)
+        if table.bins.size or places.bins.max() >= 0:
             table.make_bins()
         measured = measure(table.totals, slots, fresh, batch.values, ticks.seconds, on)
-        restarts = measured.changed | fresh[:, None]
-        expected = expect(
-            table.levels, table.bins, slots, restarts, measured, ticks, self._evidence
-        )
-        self._evidence["counting"] += np.count_nonzero(measured.spans, axis=0)
+        past = Past(table.keys, table.levels, table.bins, self._counts)
+        inputs = measured.changed | fresh[:, None], measured, ticks, places
+        excused = _excused(settings.rule, features, batch.values.shape[1])
+        judged = judge(past, slots, *inputs, excused, Tuning.of(settings, series))
+        self._ordered |= bool(judged.ordered.any())
+        # The memory knows how features go together, which tells more of records with no order.
+        anyway = bool(batch.key) or series == "yes" or batch.values.shape[1] == 1
+        own = ~np.isnan(judged.scores) & (anyway | judged.ordered | measured.spans.any(axis=1))
+        self._own |= anyway or bool(own.any())
         returned = np.flatnonzero((ticks.overdue_since != NO_TIME) & on)
         last = _before(table, batch, slots, ticks, returned) if len(returned) else None
         table.keys["place"][slots] = batch.places
@@ -138,30 +152,9 @@ class Follower:
         self._lapses += feature_lapses(batch, lapsed, window)
         if last and len(untold := np.flatnonzero(missed[returned] >= 0)):
             rows = returned[untold]
-            facts = batch.times[rows], ticks.elapsed[rows, 1], missed[rows] > 0
+            facts = batch.times[rows], ticks.pace[rows], missed[rows] > 0
             self._returns.append(Returns(last.take(untold), *facts))
-        return Followed(slots, fresh, ticks.steady, expected, measured)
-
-    def smooth(self, followed: Followed, scores: Floats) -> Floats:
-        """Each record's running mean of its key's `scores`. NaN is passed over."""
-        assert self.table is not None
-        if followed.logged:
-            followed.logged.scores[:] = scores
-        return _smooth(self.table.keys, followed.slots, followed.fresh, followed.steady, scores)
-
-    def aftermath(self, batch: Batch, followed: Followed, alerts: Ints) -> dict[str, bool]:
-        """For keys whose alerts have stopped: whether the value stayed where it had gone."""
-        assert self.table is not None
-        alerted, expected = np.zeros(len(batch), bool), followed.expected
-        alerted[alerts] = True
-        if followed.logged:
-            followed.logged.alerted[:] = alerted
-        seen = followed.measured.values, expected.values, expected.residuals
-        verdicts = follow_aftermath(self.table.keys, followed.slots, followed.fresh, alerted, *seen)
-        if not len(rows := np.flatnonzero(verdicts)):
-            return {}
-        names = (name or "" for name in key_names(batch.take(rows)))
-        return dict(zip(names, (verdicts[rows] == STAYED).tolist(), strict=True))
+        return Followed(slots, own, judged, measured)
 
     def end(self, window: int, marks: Ints, reached: int, key: tuple[str, ...]) -> Ending | None:
         """All but the window's number are as in its `Pulse`."""
@@ -187,8 +180,10 @@ class Follower:
             lapsed = table.runs["lapsed"][slots]
             self._lapses += feature_lapses(_last(table, slots, key), lapsed, window)
         some = table.keys[: min(table.used, STEP_KEYS)]
-        step = float(np.median(some["step"][some["steady"]])) if some["steady"].any() else 0.0
-        ending = Ending(self._evidence, step, tuple(self._lapses), table.used, self._evicted)
+        steps = np.where(some["steady"], some["step"], some["pace"])[some["time"] != NO_TIME]
+        step = float(np.median(steps)) if len(steps) else 0.0
+        shown = Shown(self._counts, self._ordered, self._own, step)
+        ending = Ending(shown, tuple(self._lapses), table.used, self._evicted)
         self._begin_window()
         return ending
 
@@ -215,13 +210,15 @@ class Follower:
         return self.journal.entry(self.table, window) if self.journal and self.table else None
 
     def _begin_window(self) -> None:
-        self._evidence, self._lapses, self._returns = np.zeros_like(self._evidence), [], []
+        self._counts, self._ordered = np.zeros_like(self._counts), False
+        self._own = False
+        self._lapses, self._returns = [], []
         self._records = self._evicted = self._told = 0
 
     def _table(self, features: int) -> KeyTable:
         if self.table is None:
             self.table = KeyTable(features, self._settings.shard_keys)
-            self._evidence = np.zeros(features, EVIDENCE)
+            self._counts = np.zeros((1 + len(TRAITS), features))
         return self.table
 
 
@@ -246,14 +243,10 @@ def _before(table: KeyTable, batch: Batch, slots: Ints, ticks: Ticks, rows: Ints
     )
 
 
-@kernel
-def _smooth(keys: Rows, slots: Ints, fresh: Mask, steady: Mask, scores: Floats) -> Floats:
-    lately = scores.copy()
-    for i in range(len(slots)):
-        key = keys[slots[i]]
-        if fresh[i]:
-            key["lately"] = 0
-        if steady[i] and scores[i] == scores[i]:
-            key["lately"] += (scores[i] - key["lately"]) / LATELY
-            lately[i] = key["lately"]
-    return lately
+def _excused(rules: tuple[str, ...], features: tuple[str, ...], count: int) -> Floats:
+    """As `judge` takes them. Records of format 2 do not name their features."""
+    bounds = np.zeros((count, 2))
+    for f, rule in resolve_rules(rules, features) if features else ():
+        bounds[f, 0] = min(bounds[f, 0], -np.inf if rule.direction > 0 else -rule.least)
+        bounds[f, 1] = max(bounds[f, 1], np.inf if rule.direction < 0 else rule.least)
+    return bounds

@@ -11,13 +11,14 @@ from itertools import compress, groupby
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints, Mask, Points, Rows
+from stream_ballgrow.records.batch import join_offsets
 from stream_ballgrow.series.state import BINS, KEY
 from stream_ballgrow.series.table import KeyRows, KeyTable, take_rows
 from stream_ballgrow.settings import Series
 
 SWEEP = 0.4
 """The bytes of whole keys for each other byte in the log. More makes a restore shorter."""
-RECORD_BYTES = 20
+RECORD_BYTES = 12
 """About what a logged record takes beside its values."""
 NEVER = -2
 """Before any window, and before a warm start's -1."""
@@ -35,25 +36,28 @@ class Replay:
     values: Floats | Points
     places: Ints
     times: Ints
-    scores: Floats
-    alerted: Mask
-    """These two came from a model that may be gone by then. They are filled in after scoring."""
     hashes: Ints
     names: tuple[str, ...]
     """These two are only of the records that are `fresh`, and so begin a key."""
+    utc_offsets: Ints | None = None
+    features: tuple[str, ...] = ()
 
     @staticmethod
     def join(parts: list["Replay"]) -> "Replay":
         arrays = {x: np.concatenate([getattr(one, x) for one in parts]) for x in (*_EACH, "hashes")}
-        return Replay(parts[0].series, names=sum((one.names for one in parts), ()), **arrays)
+        offsets = join_offsets([(one.utc_offsets, len(one.slots)) for one in parts])
+        names = sum((one.names for one in parts), ())
+        series, features = parts[-1].series, parts[-1].features
+        return Replay(series, names=names, utc_offsets=offsets, features=features, **arrays)
 
     def where(self, kept: Mask) -> "Replay":
         begun, arrays = kept[self.fresh], {x: getattr(self, x)[kept] for x in _EACH}
         names = tuple(compress(self.names, begun))
-        return replace(self, hashes=self.hashes[begun], names=names, **arrays)
+        offsets = None if self.utc_offsets is None else self.utc_offsets[kept]
+        return replace(self, hashes=self.hashes[begun], names=names, utc_offsets=offsets, **arrays)
 
 
-_EACH = "slots", "seen", "fresh", "values", "places", "times", "scores", "alerted"
+_EACH = "slots", "seen", "fresh", "values", "places", "times"
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,9 @@ in the rows of earlier formats.
 
 import numpy as np
 
+from stream_ballgrow.series import evidence, limit, traits
+from stream_ballgrow.series.forecast import cycle, level, period, scale
+
 KEY = np.dtype(
     [
         ("hash", "<i8"),
@@ -16,22 +19,21 @@ KEY = np.dtype(
         ("last_time", "<i8"),
         ("heard", "<i8"),  # When a silence would have begun: `time`, unless its clock was wrong.
         ("steps", "<i8"),  # Since the first record, with gaps counted.
-        ("bin", "<i8"),  # Of the cycle, counted from 1970.
         ("missed_until", "<i8"),  # The stream's time when it last missed a step.
-        ("odd_from", "<f8"),  # What was expected of the feature that last alerted, and its value.
-        ("odd_to", "<f8"),
-        ("odd", "<i2"),  # 1 + that feature, until it has come back. Else 0.
-        ("streak", "<i2"),  # Records in a row that stayed there; or came back, if negative.
         ("step", "<f4"),  # Seconds.
         ("gap", "<f4"),  # Seconds between the last two records.
         ("on_beat", "<f4"),  # The share of recent gaps that were one step.
         ("pauses", "<f4", (2,)),  # The two longest gaps. They fade.
-        ("lately", "<f4"),  # The running mean of its log scores.
+        ("pace", "<f4"),  # The mean gap, steady or not.
         ("missed", "<i4"),  # Steps since its last record in which the stream went on.
         ("silent", "<i4"),  # 1 + the window since which it has been. Else 0.
         ("lapsing", "?"),  # Some feature is stuck or silent.
         ("steady", "?"),
         ("cycled", "?"),  # It has written to its bins.
+        ("zoned", "?"),  # Its cycles follow the local clock. Those of format 2 stay on UTC.
+        *limit.FIELDS,
+        *evidence.KEY_FIELDS,
+        *traits.KEY_FIELDS,
     ],
     align=True,
 )
@@ -61,55 +63,15 @@ TOTAL = np.dtype(
     ]
 )
 
-LEVEL = np.dtype(
-    [
-        ("mean", "<f8"),
-        ("recent", "<f8"),
-        ("base", "<f8"),  # What the bins are measured from. It follows trends and lasting shifts.
-        ("climb", "<f8"),  # How far the present trend has taken it.
-        ("last", "<f8"),
-        ("count", "<i4"),
-        ("cycle_count", "<i4"),
-        ("spreads", "<f4", (3,)),  # About the trend line, the recent level and the cycle.
-        ("grain", "<f4"),  # The least change.
-        ("blip", "<f4"),  # The greatest gap to the level before, and within, the present far run.
-        ("rising", "<f4"),
-        ("shift", "<f4"),  # The recent mean gap in that run.
-        ("slope", "<f4"),  # In a second.
-        ("age", "<f4"),  # The mean age of the values, in seconds, and the spread of their ages.
-        ("age_spread", "<f4"),
-        ("recent_cycle", "<f4"),
-        ("previous", "<f4"),  # The last record's residual from the level.
-        ("visit", "<f4", (2, 2)),  # The mean and count so far in the open daily and weekly bins.
-        ("peak", "<f4"),  # The greatest gap to the level in the open daily bin, if it is a peak.
-        ("week_worth", "<f4", (2,)),  # Sums for the share of the weekly bins that comes true.
-        ("day_sum", "<f4"),  # Over the daily bins that have been visited, and their number.
-        ("pulled", "<f4"),  # How far a jump has moved the recent level, and for how many records.
-        ("day_bins", "<i2"),
-        ("pulled_for", "u1"),
-        ("anchored", "?"),  # A whole cycle has passed, so `base` may move.
-        ("void", "u1"),  # 1 if the first cycle was a trend, so that its visits do not count.
-        ("far", "<i2"),  # Records in a row that were far from the level.
-        ("peak_length", "u1"),
-        ("changes", "u1"),
-        ("away", "u1"),  # Records in a row that only the grain kept near the level.
-        ("cycles", "?"),  # The cycle predicts it much better than the level does.
-    ],
-    align=True,
-)
+_SCORE = [
+    ("recent", "<f4", (4,)),  # The short mean of each forecast's error, in scales.
+    ("term", "<f4"),  # The feature's part of its key's score.
+    ("absent", "<f4"),  # Seconds since its last value.
+]
+_PARTS = level, scale, cycle, period, evidence, traits
+_FIELDS = [*_SCORE, *(field for part in _PARTS for field in part.FIELDS)]
+# The widest first, so that there is no padding.
+LEVEL = np.dtype(sorted(_FIELDS, key=lambda field: -np.dtype(str(field[1])).itemsize), align=True)
 
-BIN = np.dtype(
-    [
-        ("usual", "<f4"),
-        ("peak", "<i2"),  # On earlier days, on a log scale.
-        ("repeats", "u1"),  # Days with such a peak, less those without.
-        ("lasts", "?"),  # The peak was more than a blip.
-        ("visits", "u1"),
-    ]
-)
-"""One for each feature of a key and each bin: first those of a day, then those of a week."""
-
-DAY_BINS, WEEK_BINS = 288, 168
-"""Five minutes and an hour. Another `--season` takes the day's place."""
-BINS = DAY_BINS + WEEK_BINS
-NO_BIN = -(2**63)
+BINS = cycle.STARTS[-1] + scale.HOURS
+"""For each feature of a key: those of its cycles, and then those of its hourly scale."""

@@ -9,8 +9,9 @@ import polars as pl
 from stream_ballgrow.core.arrays import Ints, Mask, Rows, pick_columns
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.records.keys import key_shards
+from stream_ballgrow.series.forecast.cycle import BIN
 from stream_ballgrow.series.slots import find_slots, link, take_slots
-from stream_ballgrow.series.state import BIN, BINS, KEY, LEVEL, RUN, TOTAL
+from stream_ballgrow.series.state import BINS, KEY, LEVEL, RUN, TOTAL
 from stream_ballgrow.settings import Settings
 
 LONGEST_NAME = 256
@@ -71,7 +72,7 @@ class KeyRows:
             for rows in (self.runs, self.totals, self.levels, self.bins)
         )
         keys = take_rows(self.keys, np.arange(len(self.keys)))
-        keys["odd"] = keys["streak"] = 0
+        keys["scored"] = 0  # The usual score is a sum over the features.
         return replace(self, keys=keys, runs=runs, totals=totals, levels=levels, bins=bins)
 
     def _anew(self, rows: Ints) -> "KeyRows":

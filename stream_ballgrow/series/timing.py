@@ -1,4 +1,4 @@
-"""Each key's clock: its step, whether it keeps to it, and where in its cycle it stands."""
+"""Each key's clock: its step, and whether it keeps to it."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,6 @@ from stream_ballgrow.core.arrays import Floats, Ints, Mask, Rows
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.series.lapses import KNOWN, fading, patience
-from stream_ballgrow.series.state import DAY_BINS, NO_BIN
 
 SLACK = 1.34
 """A gap within this factor of the step is one step."""
@@ -18,7 +17,7 @@ MISSED_CREDIT = 1 / 3
 """What a gap of several whole steps adds to that share. Rounded random times have many."""
 OPENINGS = 24, 96, 384
 """After this many records, a stream with no key is tried as a series. It may begin with gaps."""
-SHORTEST_STEP = 0.05
+SHORTEST_STEP, SHORTEST_UNEVEN = 0.05, 5.0
 """Seconds. A faster stream with no key is most likely events, and needs all the shards."""
 
 
@@ -28,26 +27,28 @@ class Ticks(NamedTuple):
     seconds: Floats
     """Since its key's newest record. Negative for one that is late."""
     elapsed: Floats
-    """(records, 2): since its key's last record, late or not; and one step."""
-    steps: Floats
-    """The same in steps. 0 if the key is not steady."""
-    steady: Mask
-    bins: Ints
-    left: Ints
-    """The bin that it ended. Both may be NO_BIN."""
-    inherits: Mask
-    """It begins a key in a slot whose bins hold another key's cycle."""
+    """Since its key's last record, late or not."""
+    pace: Floats
+    """Its key's step, or else its mean gap."""
+    steps: Ints
+    """Since its key began, with gaps counted."""
+    fresh: Mask
+    zoned: Mask
     overdue_since: Ints
     """When the silence began that it ends, or NO_TIME."""
 
 
 def is_series(times: Ints) -> bool | None:
-    """Whether the first records of a stream with no key come at a steady step. None: too few."""
+    """Whether the first records of a stream with no key are readings over time. None: too few."""
     if len(times) not in OPENINGS:
         return None
+    if (times == NO_TIME).any():
+        return False
+    # Over four gaps at a time, since times may come in pairs.
+    if np.median(times[4:] / 1e9 - times[:-4] / 1e9) >= 4 * SHORTEST_UNEVEN:
+        return True
     gaps = np.diff(times / 1e9)
-    step = float(np.median(gaps))
-    if (times == NO_TIME).any() or step < SHORTEST_STEP:
+    if (step := float(np.median(gaps))) < SHORTEST_STEP:
         return False
     if np.mean([_beat(gap, step) for gap in gaps]) >= STEADY_SHARE:
         return True
@@ -64,34 +65,19 @@ def _beat(gap: float, step: float) -> float:
 
 
 @kernel
-def tick(
-    keys: Rows,
-    slots: Ints,
-    fresh: Mask,
-    times: Ints,
-    allowed: bool,
-    forced: bool,
-    season: float,
-    counted: bool,
-) -> Ticks:
-    """Keys may be `allowed` or `forced` to be steady.
-
-    `season` is in seconds, or in steps if `counted`. 0 is none.
-    """
+def tick(keys: Rows, slots: Ints, fresh: Mask, times: Ints, allowed: bool, forced: bool) -> Ticks:
+    """Keys may be `allowed` or `forced` to be steady. A record with no time takes one step."""
     n = len(slots)
-    seconds, steps, steady = np.zeros(n), np.zeros(n), np.zeros(n, np.bool_)
-    bins, left, inherits = np.full(n, NO_BIN), np.full(n, NO_BIN), np.zeros(n, np.bool_)
-    elapsed, overdue = np.zeros((n, 2)), np.full(n, NO_TIME)
+    seconds, elapsed, pace, steps = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n, np.int64)
+    zoned, overdue = fresh.copy(), np.full(n, NO_TIME)
     for i in range(n):
         key, timed = keys[slots[i]], times[i] != NO_TIME
-        last, key["last_time"] = key["last_time"], times[i]
         if fresh[i]:
-            inherits[i] = key["cycled"]
-            key["time"], key["bin"], key["steady"], key["cycled"] = times[i], NO_BIN, forced, False
-            key["step"] = key["gap"] = key["on_beat"] = key["steps"] = 0
-            key["pauses"][0] = key["pauses"][1] = 0
-            key["heard"] = times[i]
+            key["time"] = key["last_time"] = key["heard"] = times[i]
+            key["steady"], key["zoned"], key["pauses"][0], key["pauses"][1] = forced, True, 0, 0
+            key["step"] = key["gap"] = key["on_beat"] = key["steps"] = key["pace"] = 0
             continue
+        last, key["last_time"] = key["last_time"], times[i]
         if timed and key["time"] != NO_TIME:
             seconds[i] = _since(key["time"], times[i])
             # Coming back from a clock that was behind is no pause.
@@ -107,22 +93,16 @@ def tick(
         else:
             seconds[i] = key["step"] or 1.0
             key["time"] = max(key["time"], times[i])
-        elapsed[i, 0] = _since(last, times[i]) if timed and last != NO_TIME else seconds[i]
-        elapsed[i, 1] = key["step"]
-        steady[i] = key["steady"] = forced or (allowed and key["on_beat"] >= STEADY_SHARE)
-        if not steady[i]:
-            continue
-        steps[i] = seconds[i] / (key["step"] or 1.0)
-        key["steps"] += max(round(steps[i]), 0)
-        if season and (counted or timed):
-            at = key["steps"] if counted else times[i] / 1e9
-            now = int(np.floor(at * DAY_BINS / season))
-            # A slightly late record counts for the open bin.
-            if not now <= key["bin"] <= now + 2:
-                left[i], key["bin"] = key["bin"], now
-                key["cycled"] |= left[i] != NO_BIN
-            bins[i] = key["bin"]
-    return Ticks(seconds, elapsed, steps, steady, bins, left, inherits, overdue)
+        elapsed[i] = _since(last, times[i]) if timed and last != NO_TIME else seconds[i]
+        key["steady"] = forced or (allowed and key["on_beat"] >= STEADY_SHARE)
+        if key["steady"]:
+            key["steps"] += max(round(seconds[i] / (key["step"] or 1.0)), 0)
+        if key["steady"] or not key["pace"]:
+            key["pace"] = key["step"] or 1.0
+        key["pace"] += (min(max(seconds[i], 0), 4 * key["pace"]) - key["pace"]) / BEAT_MEMORY
+        pace[i] = key["step"] if key["steady"] and key["step"] else key["pace"]
+        steps[i], zoned[i] = key["steps"], key["zoned"]
+    return Ticks(seconds, elapsed, pace, steps, fresh, zoned, overdue)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 The names here are the stored ones. A class or an attribute can be renamed without touching them:
 see `held_in`. Any change to the names or shapes here is a new format, and so is any change to the
-`rows`, whose fields are declared in series/state.py and model/residuals/. It needs a migration rule
+`rows`, whose fields are declared in series/. It needs a migration rule
 unless it only adds a field with a default.
 """
 
@@ -17,10 +17,6 @@ from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.lesson import Lesson
 from stream_ballgrow.model.memory import Memory
 from stream_ballgrow.model.model import Clustered, Model, Summary
-from stream_ballgrow.model.residuals.evidence import EVIDENCE
-from stream_ballgrow.model.residuals.learning import ResidualLesson, Residuals, Sample
-from stream_ballgrow.model.residuals.peaks import Peaks
-from stream_ballgrow.model.residuals.scorer import Limits, ResidualScorer
 from stream_ballgrow.model.scoring.cells import Cells
 from stream_ballgrow.model.scoring.rarity import Rarity
 from stream_ballgrow.model.scoring.scorer import Scorer
@@ -62,10 +58,12 @@ from stream_ballgrow.roles.quiet import Quiet
 from stream_ballgrow.roles.state import Bookmark, CoordinatorState, Saved, Unfinished
 from stream_ballgrow.roles.worker import ShardProgress
 from stream_ballgrow.series.flow import Flow, Presence
+from stream_ballgrow.series.forecast.cycle import BIN
 from stream_ballgrow.series.journal import Entry, Replay
 from stream_ballgrow.series.lapses import Lapse
-from stream_ballgrow.series.state import BIN, KEY, LEVEL, RUN, TOTAL
+from stream_ballgrow.series.state import KEY, LEVEL, RUN, TOTAL
 from stream_ballgrow.series.table import KeyRows
+from stream_ballgrow.series.traits import Shown, Traits
 from stream_ballgrow.wire.shapes import (
     BOOL,
     FLOAT,
@@ -75,7 +73,6 @@ from stream_ballgrow.wire.shapes import (
     INTS,
     MASK,
     PACKED_INTS,
-    POINTS,
     REALS,
     TEXT,
     Forms,
@@ -101,6 +98,7 @@ BATCH = form(
     key=NAMES,
     categories=NAMES,
     message_keys=optional(FRAME),
+    utc_offsets=optional(INTS),
 )
 SCHEMA = form(
     "schema",
@@ -165,48 +163,14 @@ MEMORY = form(
     fitted=INT,
     recent=TALLY,
     rate=FLOAT,
+    lasting=FLOAT,
 )
 SURGE = form("surge", Surge, length=INT, credit=INT, alerts=INT, sample=FLOATS)
 ADOPTION = form(
     "adoption", Adoption, surge=SURGE, cells=sequence(CELLS), idle=NUMBERS, records=INT, own=INT
 )
-LIMITS = form("limits", Limits, now=FLOAT, lately=FLOAT)
-RESIDUAL_SCORER = form(
-    "residual_scorer",
-    ResidualScorer,
-    draws=POINTS,
-    usual=FLOATS,
-    limits=LIMITS,
-    far_limits=LIMITS,
-    noise=FLOAT,
-    unusual=FLOAT,
-    ordered=BOOL,
-    active=BOOL,
-    counters=MASK,
-    wanted=FLOAT,
-)
-SAMPLE = form("residual_sample", Sample, residuals=POINTS, lots=FLOATS)
-PEAKS = form("peaks", Peaks, scores=TALLY, now=TALLY, lately=TALLY, rest=FLOATS)
-RESIDUAL_LESSON = form(
-    "residual_lesson",
-    ResidualLesson,
-    sample=SAMPLE,
-    peaks=PEAKS,
-    evidence=rows(EVIDENCE),
-    step=FLOAT,
-)
-RESIDUALS = form(
-    "residuals",
-    Residuals,
-    sample=SAMPLE,
-    peaks=PEAKS,
-    evidence=rows(EVIDENCE),
-    traits=MASK,
-    ordered=BOOL,
-    key=NAMES,
-    step=optional(FLOAT),
-    scorer=optional(RESIDUAL_SCORER),
-)
+SHOWN = form("shown", Shown, counts=FLOATS, ordered=BOOL, own=BOOL, step=FLOAT)
+TRAITS = form("traits", Traits, found=MASK, ordered=BOOL, own=BOOL, key=NAMES, step=optional(FLOAT))
 CATEGORIES = mapping(
     TEXT, form("counts", Counts, hashes=INTS, counts=FLOATS, others=FLOAT, rate=FLOAT)
 )
@@ -219,7 +183,7 @@ MODEL = form(
     space=SPACE,
     clusters=CLUSTERS,
     scorer=SCORER,
-    residual=optional(RESIDUAL_SCORER),
+    counters=optional(MASK),
     categories=CATEGORIES,
     revision=INT,
 )
@@ -367,10 +331,10 @@ REPLAY = form(
     values=REALS,
     places=PACKED_INTS,
     times=PACKED_INTS,
-    scores=FLOATS,
-    alerted=MASK,
     hashes=INTS,
     names=NAMES,
+    utc_offsets=optional(PACKED_INTS),
+    features=NAMES,
 )
 ENTRY = form(
     "journal_entry",
@@ -415,6 +379,7 @@ SHARD_BATCH = form(
     series=TEXT,
     first=INT,
     arrived=INT,
+    features=NAMES,
 )
 PULSE = form(
     "pulse",
@@ -455,7 +420,7 @@ SHARD_SUMMARY = form(
     lesson=optional(LESSON),
     gappy_sample=optional(FLOATS),
     time=INT,
-    residuals=optional(RESIDUAL_LESSON),
+    shown=optional(SHOWN),
     categories=CATEGORIES,
     keys=INT,
     evicted=INT,
@@ -561,7 +526,7 @@ COORDINATOR_STATE = form(
     budget_exceeded=INT,
     unfinished=sequence(UNFINISHED),
     records=INT,
-    residuals=optional(RESIDUALS),
+    shown=optional(TRAITS),
     categories=CATEGORIES,
     series=BOOL,
     flow=FLOW,
@@ -587,6 +552,7 @@ SAVED = form(
     keys=optional(KEY_ROWS),
     season=TEXT,
     bookmark=optional(BOOKMARK),
+    timezone=optional(TEXT),
 )
 COORDINATOR_CHECKPOINT = form(
     "coordinator_checkpoint",
@@ -603,7 +569,7 @@ LEARNED = form(
     Learned,
     memory=optional(MEMORY),
     drift=DRIFT,
-    residuals=optional(RESIDUALS),
+    shown=optional(TRAITS),
     categories=CATEGORIES,
 )
 MANIFEST = form(

@@ -74,10 +74,15 @@ PACKED_INTS = Shape(_pack, _unpack)
 """One row or more."""
 
 
+def stored_rows(tree: Tree) -> Any:
+    """In the layout that they were written with."""
+    return tree["bytes"].view(descr_to_dtype(ast.literal_eval(tree["layout"])))
+
+
 def rows(kind: np.dtype[np.void]) -> Shape:
     """An array with named fields: its bytes and their layout.
 
-    Rows of an earlier layout are read by name. A field that they lack is 0.
+    Rows of an earlier layout are read by name. A new field is 0, and one that is gone is dropped.
     """
     layout = f"{kind.descr}"
 
@@ -88,9 +93,9 @@ def rows(kind: np.dtype[np.void]) -> Shape:
     def read(tree: Tree) -> Any:
         if tree["layout"] == layout:
             return tree["bytes"].view(kind)
-        old = tree["bytes"].view(descr_to_dtype(ast.literal_eval(tree["layout"])))
+        old = stored_rows(tree)
         new = np.zeros(old.shape, kind)
-        for name in old.dtype.names:
+        for name in set(old.dtype.names) & set(kind.names or ()):
             new[name] = old[name]
         return new
 

@@ -75,7 +75,7 @@ def draft_of(file: Path) -> Path:
 def learned_columns(state: CoordinatorState | None) -> LearnedColumns | None:
     if state is None or state.model is None:
         return None
-    return LearnedColumns(state.model.features, state.residuals.key if state.residuals else ())
+    return LearnedColumns(state.model.features, state.shown.key if state.shown else ())
 
 
 def check_columns(state: CoordinatorState, schema: Schema) -> None:
@@ -88,7 +88,7 @@ def check_columns(state: CoordinatorState, schema: Schema) -> None:
 
 
 def check_key(state: CoordinatorState, names: tuple[str, ...]) -> None:
-    key = ",".join(state.residuals.key) if state.residuals else ""
+    key = ",".join(state.shown.key) if state.shown else ""
     if key and key.casefold() != ",".join(names).casefold():
         raise InputError(
             f"--warm-start has a past for each {key}. Pass --key {key}, or start cold."

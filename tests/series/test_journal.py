@@ -25,11 +25,9 @@ def stored(follower):
 
 
 def take(follower, batch, window):
-    """As a worker does, in two pieces and with invented scores. Returns the stored entry."""
+    """As a worker does, in two pieces. Returns the stored entry."""
     for piece in batch.cut(len(batch) // 3):
-        followed = follower.follow(piece, "auto", window)
-        follower.smooth(followed, noise(len(piece), window))
-        follower.aftermath(piece, followed, np.flatnonzero(piece.values[:, 1] > 70))
+        follower.follow(piece, "auto", window, ())
     follower.end(window, np.sort(batch.times), int(np.median(batch.times)), batch.key)
     return encode(KeyChanges(window, 0, follower.changes(window)))
 

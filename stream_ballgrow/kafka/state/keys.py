@@ -48,11 +48,13 @@ class KeyLog:
     ) -> Follower:
         """With the shard's keys, under that revision's features."""
         pipeline, at = self._pipeline, 0
-        follower = Follower(settings := pipeline.at(revision).settings, journal=True)
+        most = {"max_keys": pipeline.at(revision).settings.max_keys}
+        follower = Follower(pipeline.at(0).settings.model_copy(update=most), journal=True)
 
         def bring_up(to: int) -> int:
+            # Records are replayed under the rules and the alert rate that they were judged by.
             for transition in pipeline.transitions(at, to):
-                follower.revise(settings, transition.columns)
+                follower.revise(transition.after.model_copy(update=most), transition.columns)
             return to
 
         for changes in self.read(store, tell):

@@ -116,7 +116,7 @@ def _draft(
         )
     if saved := load_state(request.warm_start) if request.warm_start else None:
         settings = saved.settings_for(settings)
-        key = request.columns.key or (saved.state.residuals.key if saved.state.residuals else ())
+        key = request.columns.key or (saved.state.shown.key if saved.state.shown else ())
         check_key(saved.state, key)
         saved = saved.start(settings, key if key != (NO_KEY,) else ())
     if not (found := cluster.describe([source]).get(source)):

@@ -13,9 +13,9 @@ from stream_ballgrow.kafka.state.store import Store, entry_of, reading_state
 from stream_ballgrow.kafka.state.topics import Topics
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.origin import Origin
-from stream_ballgrow.results.scores import rules_for
 from stream_ballgrow.roles.checkpoints import Manifest, Revision
 from stream_ballgrow.roles.transition import Transition
+from stream_ballgrow.rules import rules_for
 from stream_ballgrow.settings import Columns, Settings
 from stream_ballgrow.wire.codec import decode
 

@@ -31,7 +31,7 @@ def group_alerts(scored: Sequence[Alerts]) -> list[AlertGroup]:
         for own in _by_key(order[ways == way], names):
             for rows in _bursts(own, alerts.records.places):
                 samples, keys = alerts.few(rows), few_keys(names[rows])
-                peak = float(samples.scores[0] / parts[0].model.threshold)
+                peak = float(samples.scores[0] / parts[0].scored.threshold)
                 extent, pull = _extent(alerts.records, rows), shares[rows].sum(axis=0)
                 groups.append(AlertGroup(len(rows), peak, pull, *extent, samples, keys))
     return groups

@@ -9,7 +9,6 @@ import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints
 from stream_ballgrow.model.model import Model
-from stream_ballgrow.model.residuals.scorer import NEAR
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.keys import key_names
 from stream_ballgrow.results.alerts import Alerts
@@ -19,6 +18,8 @@ from stream_ballgrow.series.follower import Followed
 
 KEPT_OF_KEY, KEPT_VALUES, KEPT_BATCHES = 2 * BEFORE, 200_000, 500
 """What stays after a report: so many records for each key, within the other two limits."""
+BAND = 3.0
+"""A forecast is drawn with this many scales on either side."""
 TRACED = 4
 """Of the groups in one report. Tracing every stray would cost more than scoring."""
 
@@ -47,7 +48,7 @@ class Recent:
         """`groups`, the largest of them with a trace. Then forgets the oldest batches."""
         out = list(groups)
         ranked = sorted(range(len(out)), key=lambda i: -(out[i].count * out[i].peak or np.inf))
-        if out and self._batches and self._model:
+        if out and self._batches:
             flat = _Flat(list(self._batches), self._model, self._stale)
             for i in ranked[:TRACED]:
                 out[i] = replace(out[i], trace=flat.trace(out[i]))
@@ -68,7 +69,7 @@ class Recent:
 class _Flat:
     """Numbers the records of some batches in one row."""
 
-    def __init__(self, batches: list[_Kept], model: Model, stale: int) -> None:
+    def __init__(self, batches: list[_Kept], model: Model | None, stale: int) -> None:
         self._batches, self._model, self._stale = batches, model, stale
         self._starts = np.cumsum([0, *(len(kept.batch) for kept in batches)])
         self._places = np.concatenate([kept.batch.places for kept in batches])
@@ -95,7 +96,7 @@ class _Flat:
         along, parts = np.arange(len(self._times)), (rows[:start][-reach:], rows[start:stop])
         picked = [spaced(part, along, self._alerted, DURING) for part in parts]
         rows = np.concatenate([*picked, rows[stop : stop + BEFORE // 8]])
-        values, per_second = self._values(rows, top, feature, bool(group.count))
+        values, per_second = self._values(rows, top, feature)
         alerted = self._alerted[rows] & (rows >= parts[1][0]) & (rows <= parts[1][-1])
         columns = self._times[rows], self._places[rows, 1], values, alerted
         return Trace(feature, key_names(sample)[0], per_second, *columns).thinned()
@@ -104,7 +105,7 @@ class _Flat:
         rows = np.flatnonzero(self._places[:, 1] == place[1])
         return np.asarray(rows[(self._places[rows] == place).all(axis=1) & (rows >= self._stale)])
 
-    def _values(self, rows: Ints, top: int, feature: int, alert: bool) -> tuple[Floats, bool]:
+    def _values(self, rows: Ints, top: int, feature: int) -> tuple[Floats, bool]:
         """As the scorer of record `top` saw them: by its key's past, or else by the memory."""
         owners = np.searchsorted(self._starts, [top, *rows], "right") - 1
         followed, at = self._batches[owners[0]].followed, top - self._starts[owners[0]]
@@ -112,20 +113,12 @@ class _Flat:
             (self._batches[owner], rows[owners[1:] == owner] - self._starts[owner])
             for owner in np.unique(owners[1:])
         ]
-        residual = self._model.residual
-        if followed and followed.expected.grown[at] and residual and residual.active:
-            view = (
-                int(np.abs(followed.expected.residuals[:, at, feature]).argmax()) if alert else -1
-            )
-            seen = [
-                _by_past(one.followed, own, view, feature) for one, own in parts if one.followed
-            ]
-            values, centers, residuals = np.hstack(seen)
-            moved = residuals != 0
-            spreads = np.abs((values - centers)[moved] / residuals[moved])
-            widths = np.full(len(values), NEAR * np.median(spreads) if moved.any() else 0)
+        if followed and (followed.own[at] or followed.alerted[at] or self._model is None):
+            seen = [_by_past(one.followed, own, feature) for one, own in parts if one.followed]
+            values, centers, widths = np.hstack(seen)
             per_second = bool(followed.measured.spans[at, feature])
         else:
+            assert self._model is not None
             whole, cells = [one.batch.values[own] for one, own in parts], self._model.scorer.cells
             labels = cells.likest(records := np.concatenate(whole))
             values, centers = records[:, feature], cells.centers[labels, feature]
@@ -133,12 +126,6 @@ class _Flat:
         return np.column_stack([values, centers - widths, centers + widths]), per_second
 
 
-def _by_past(followed: Followed, rows: Ints, view: int, feature: int) -> Floats:
-    expected = followed.expected
-    return np.array(
-        [
-            followed.measured.values[rows, feature],
-            expected.values[view, rows, feature],
-            expected.residuals[view, rows, feature],
-        ]
-    )
+def _by_past(followed: Followed, rows: Ints, feature: int) -> Floats:
+    judged, at = followed.judged, (rows, feature)
+    return np.array([followed.measured.values[at], judged.expected[at], BAND * judged.scales[at]])

@@ -2,11 +2,81 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from stream_ballgrow.wire.container import Tree
+from stream_ballgrow.wire.shapes import rows, stored_rows
+
+_LEVEL = np.dtype(
+    [
+        *((name, "<f8", (4,)) for name in ("levels", "scales", "products", "squares")),
+        *((name, "<f8") for name in ("climb", "last", "slope", "age", "age_spread", "off_line")),
+        *((name, "<f8") for name in ("resolution", "lasting_scale")),
+        *((name, "<i8") for name in ("count", "changes", "cycles")),
+    ]
+)
+"""The fields of format 3 that format 2 has something to say of."""
 
 
 def _without(*names: str) -> Callable[[Tree], Tree]:
     return lambda old: {name: value for name, value in old.items() if name not in names}
+
+
+def _with_shown(old: Tree) -> Tree:
+    return _without("residuals")(old) | {"shown": old.get("residuals")}
+
+
+def _model(old: Tree) -> Tree:
+    scorer = old.get("residual")
+    counters = scorer["counters"] if scorer and scorer["active"] else None
+    return _without("residual")(old) | {"counters": counters}
+
+
+def _traits(old: Tree) -> Tree:
+    same = {name: old[name] for name in ("ordered", "key", "step")}
+    own = old["ordered"] or bool(old["key"])
+    return {"type": "traits", "found": old["traits"], "own": own, **same}
+
+
+def _shown(old: Tree) -> Tree:
+    evidence = stored_rows(old["evidence"])
+    counts = np.array([evidence[name] for name in ("values", "cycling", "trending", "counting")])
+    return {"type": "shown", "counts": counts, "ordered": False, "own": True, "step": old["step"]}
+
+
+def _key_rows(old: Tree) -> Tree:
+    """Three views become four forecasts. The bins of the day and the week stay where they were."""
+    was = stored_rows(old["levels"])
+    new = np.zeros(was.shape, _LEVEL)
+    for name in "climb", "last", "slope", "age", "age_spread", "count", "cycles":
+        new[name] = was[name]
+    line, recent, cycle = np.moveaxis(was["spreads"].astype(float), -1, 0)
+    known, swing = was["cycle_count"] > 0, np.abs(was["slope"] * was["age_spread"].astype(float))
+    long = np.where(was["climb"] != 0, line, np.hypot(line, swing))
+    slow = np.where(
+        known, was["base"], was["mean"] + (was["climb"] != 0) * was["slope"] * was["age"]
+    )
+    cycle, lately = np.where(known, cycle, long), was["recent"] - known * was["recent_cycle"]
+    new["levels"] = np.stack([was["mean"], slow, lately, lately], axis=-1)
+    new["scales"] = np.stack([long, cycle, np.maximum(cycle, recent), recent], axis=-1)
+    new["off_line"], new["resolution"], new["lasting_scale"] = line, was["grain"], 1
+    new["changes"] = np.where(was["changes"] == 8, was["count"].clip(max=20_000), was["changes"])
+    # The day was trusted in full, and the week as far as it had come true.
+    came, said = np.moveaxis(was["week_worth"].astype(float), -1, 0)
+    for which, trust in enumerate([known, (came / (said + 10)).clip(0, 1)]):
+        new["squares"][..., which] = weight = 10 * known * long
+        new["products"][..., which] = weight * np.sqrt(trust)
+    keys, bins = stored_rows(old["keys"]), stored_rows(old["bins"])
+    ordered = np.zeros(
+        len(keys), [*((name, keys.dtype[name]) for name in keys.dtype.names), ("ordered", "?")]
+    )
+    for name in keys.dtype.names:
+        ordered[name] = keys[name]
+    ordered["ordered"] = (was["cycles"] | (recent < 0.9 * long)).any(axis=-1)
+    profile = np.zeros(bins.shape, [("usual", "<f4"), ("visits", "u1")])
+    profile["usual"], profile["visits"] = bins["usual"], bins["visits"]
+    changed = {"levels": new, "keys": ordered, "bins": profile}
+    return old | {name: rows(value.dtype).write(value) for name, value in changed.items()}
 
 
 RULES: dict[str, Callable[[Tree], Tree]] = {
@@ -15,4 +85,10 @@ RULES: dict[str, Callable[[Tree], Tree]] = {
     # Rarity's limit now comes from the memory's own records.
     "memory": _without("rarities"),
     "lesson": _without("rarities"),
+    # A series is now scored by its key alone, so the model of all residuals is gone.
+    "model": _model,
+    "residuals": _traits,
+    "residual_lesson": _shown,
+    **dict.fromkeys(["shard_summary", "coordinator_state", "learned"], _with_shown),
+    "key_rows": _key_rows,
 }

@@ -1,0 +1,61 @@
+"""The usual size of each forecast's error, at this hour, with a floor at the resolution."""
+
+import math
+
+import numpy as np
+
+from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.series.tuning import Tuning
+
+HOURS = 24
+"""Parts of the first cycle. Each has a bin, with its variance over that of all hours."""
+TINY = 1e-30
+FIELDS = [
+    ("last", "<f8"),
+    ("scales", "<f4", (4,)),
+    ("resolution", "<f4"),  # The least change.
+    ("changes", "<u2"),
+]
+
+
+@kernel
+def floor(s: np.void, x: float, t: Tuning) -> float:
+    """Half a step, so one error among zeros is no surprise. The rarer a step, the less."""
+    change, s["last"] = abs(x - s["last"]), x
+    if change:
+        s["resolution"] = min(s["resolution"], change) if s["changes"] else change
+        s["changes"] = min(s["changes"] + 1, t.long)
+    steps = min(0.5, t.rare * (s["changes"] - 1 + t.back) / (s["count"] + 1))
+    return float(max(s["resolution"] * steps, TINY))
+
+
+@kernel
+def predict(s: np.void, which: int, hourly: float, least: float) -> float:
+    return float(max(max(s["scales"][which], least) * hourly, least))
+
+
+@kernel
+def update(s: np.void, which: int, error: float, t: Tuning) -> None:
+    square, rate = np.float64(s["scales"][which]) ** 2, 1 / min(s["count"] + 1, t.long)
+    s["scales"][which] = math.sqrt(square + rate * (error * error - square))
+
+
+@kernel
+def predict_hour(s: np.void, hour: np.void, length: float, t: Tuning) -> float:
+    """The factor for the scales. `length` is the cycle's, in records."""
+    seen = _seen(s, length, t)
+    return float(hour["usual"] ** (t.hourly / 2 * seen / (seen + t.prior)) if hour["visits"] else 1)
+
+
+@kernel
+def update_hour(s: np.void, hour: np.void, z: float, length: float, t: Tuning) -> None:
+    """`z` is an error over the scale of all hours."""
+    old, hour["visits"] = hour["usual"] if hour["visits"] else 1.0, 1
+    hour["usual"] = max(old + (z * z - old) / (_seen(s, length, t) + 1), t.clip**-7)
+
+
+@kernel
+def _seen(s: np.void, length: float, t: Tuning) -> float:
+    """About how many records an hour's bin has had, of those that it covers."""
+    each = length / HOURS
+    return float(min(s["count"], max(s["count"] / HOURS, each), max(t.visits * each, t.prior)))

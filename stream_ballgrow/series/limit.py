@@ -1,0 +1,50 @@
+"""A key's limit: its usual score, and beyond that a high quantile of its past peaks."""
+
+import math
+
+import numpy as np
+
+from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.series.tuning import Tuning
+
+BINS, A_DOUBLING, LOWEST, ONE = 32, 3, 1 / 64, 100
+"""The histogram of the peaks: it starts at `LOWEST`, and a peak counts as `ONE`."""
+FIELDS = [
+    ("scored", "<i4"),
+    ("usual", "<f4"),
+    ("reach", "<f4"),  # From the usual score to the quantile.
+    ("peak", "<f4"),  # Of the open block.
+    ("in_block", "u1"),
+    ("peaks", "<u2", (BINS,)),
+]
+
+
+@kernel
+def predict(key: np.void, t: Tuning) -> float:
+    doubt = 1 + t.prior / (key["scored"] + t.young)
+    return float(key["usual"] + (t.margin + key["reach"]) * t.caution * doubt)
+
+
+@kernel
+def update(key: np.void, surprise: float, score: float, t: Tuning) -> None:
+    limit, key["scored"] = predict(key, t), min(key["scored"] + 1, t.long)
+    key["usual"] += min(surprise - key["usual"], t.low * (limit - key["usual"])) / key["scored"]
+    key["peak"], key["in_block"] = (
+        max(key["peak"], min(score, t.glitch * limit)),
+        key["in_block"] + 1,
+    )
+    if key["in_block"] < t.block:
+        return
+    peaks, height = key["peaks"], max((key["peak"] - key["usual"]) / LOWEST, 1)
+    key["peak"] = key["in_block"] = 0
+    peaks[min(int(A_DOUBLING * math.log2(height)), BINS - 1)] += ONE
+    total = 0
+    for at in range(BINS):
+        total += peaks[at]
+    for at in range(BINS if total > ONE * t.long / t.block else 0):
+        peaks[at] //= 2
+        total -= peaks[at]
+    left, at = (1 - t.quantile) * total, BINS - 1
+    while peaks[at] < left:
+        left, at = left - peaks[at], at - 1
+    key["reach"] = LOWEST * 2 ** ((at + 1 - left / peaks[at]) / A_DOUBLING)
