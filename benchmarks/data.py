@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+START = 1_767_571_200
+"""A Monday, for sets with no times."""
 KDD_FILE = "kddcup.data_10_percent.gz"
 KDD_OTHER_COLUMNS = (1, 2, 3, 6, 11, 20, 21, 41)
 KDD_IGNORE = ",".join(f"x{i}" for i in KDD_OTHER_COLUMNS)
@@ -22,6 +24,34 @@ class Stream(NamedTuple):
     window: int
     ordinary: np.ndarray
     """The records that should not alert. KDD's floods are neither these nor anomalies."""
+
+
+class Series(NamedTuple):
+    values: np.ndarray
+    times: np.ndarray
+    """Seconds since 1970."""
+    truth: np.ndarray
+    window: int
+    skipped: int
+    """The first records, which are not ranked."""
+
+
+def series_sets(folder):
+    """SMD and ASD have no times of their own."""
+    sets = {}
+    for name in "SMD", "ASD", "WSD", "cloud", "SKAB", "NAB":
+        for path in sorted(folder.glob(f"{name.lower()}/*.npz")):
+            values, truth = _read_npz(path)
+            with np.load(path) as arrays:
+                steps = (60 if name == "SMD" else 300) * np.arange(len(truth))
+                times = arrays.get("time", START + steps).astype(np.int64)
+            day = 86_400 // int(np.median(np.diff(times)))
+            sizes = {"SMD": (2500, 2500), "ASD": (288, 288), "SKAB": (100, 400), "NAB": (100, 0)}
+            one = Series(
+                np.ascontiguousarray(values), times, truth, *sizes.get(name, (day, 2 * day))
+            )
+            sets.setdefault(name, []).append(one)
+    return sets
 
 
 def parser_with_data(description):

@@ -83,7 +83,7 @@ def watch_window(
         ]
     )
     # Finding a cycle, a trend or a counter changes what drift is shown, so it starts again.
-    same = state.traits() == old.traits()
+    same = state.traits() == old.traits() and not (state.shown and state.shown.settling)
     drift, changes = state.drift.observe(sample) if same else (Drift(), [])
     if pulse.last is None or pulse.series == "no":
         return replace(state, drift=drift, flow=Flow(), presence=None), changes, []

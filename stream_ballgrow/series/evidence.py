@@ -9,7 +9,7 @@ from stream_ballgrow.series.forecast.level import FAST, MEDIUM, SLOW
 from stream_ballgrow.series.tuning import Tuning
 
 FIELDS = [
-    ("former", "<f8"),  # The medium level before the feature was last at fault.
+    ("former", "<f8"),  # The medium level when the feature was last at fault.
     ("lasting", "<f4"),  # A moving average of the slow forecast's error, and its usual size.
     ("lasting_scale", "<f4"),
     ("held", "<i4"),  # Records and seconds for which it has been at fault.
@@ -71,6 +71,8 @@ def hold(s: np.void, error: float, seconds: float, t: Tuning) -> bool:
     for which in range(MEDIUM):
         s["levels"][which] += s["shift"]
         s["scales"][which] = max(s["scales"][which], s["shift_spread"])
+        s["latest_scales"][which] = max(s["latest_scales"][which], s["shift_spread"])
+    s["levels"][MEDIUM] = s["levels"][FAST]
     s["held"], s["adopted"], s["lasting"] = 0, True, 0
     return True
 

@@ -218,7 +218,7 @@ class Follower:
     def _table(self, features: int) -> KeyTable:
         if self.table is None:
             self.table = KeyTable(features, self._settings.shard_keys)
-            self._counts = np.zeros((1 + len(TRAITS), features))
+            self._counts = np.zeros((2 + len(TRAITS), features))
         return self.table
 
 

@@ -16,9 +16,9 @@ from stream_ballgrow.series.state import BINS, KEY
 from stream_ballgrow.series.table import KeyRows, KeyTable, take_rows
 from stream_ballgrow.settings import Series
 
-SWEEP = 0.4
+SWEEP = 0.57
 """The bytes of whole keys for each other byte in the log. More makes a restore shorter."""
-RECORD_BYTES = 12
+RECORD_BYTES = 8
 """About what a logged record takes beside its values."""
 NEVER = -2
 """Before any window, and before a warm start's -1."""

@@ -26,7 +26,10 @@ STAYED, CAME_BACK = 1, -1
 
 _WORK = np.dtype(
     [
-        *((name, "<f8") for name in ("x", "season", "wider", "least", "surprise", "foretold")),
+        *(
+            (name, "<f8")
+            for name in ("x", "season", "swing", "trust", "wider", "least", "surprise", "foretold")
+        ),
         *((name, "<f8", (4,)) for name in ("errors", "scales", "z", "said", "lengths")),
         ("bins", "<i8", (CYCLES,)),
         ("hour", "<i8"),
@@ -93,10 +96,12 @@ def judge(
             _pass_time(s, x, seconds, ticks.elapsed[i], step, not measured.sawtooth[i, f], t)
             if x != x:
                 continue
-            for c in range(CYCLES):
-                w["bins"][c] = phases.bins[i, c] if cyclic and c < FOUND else -1
-                w["lengths"][c] = phases.lengths[i, min(c, FOUND - 1)]
-            _predict_cycles(s, w, bins, slot, f, step * (cyclic and phases.searching), t)
+            # A bin cannot say on which of its records a sawtooth will drop.
+            seasonal = cyclic and not measured.sawtooth[i, f]
+            for c in range(FOUND):
+                w["bins"][c] = phases.bins[i, c] if seasonal else -1
+                w["lengths"][c] = phases.lengths[i, c]
+            _predict_cycles(s, w, bins, slot, f, step * (seasonal and phases.searching), t)
             if _predict(s, w, bins, slot, f, measured.dropped[i, f], step, t):
                 rows[slot, f] = blank[0]
                 _predict(s, w, bins, slot, f, False, step, t)
@@ -107,13 +112,11 @@ def judge(
         for f in range(d):
             s, w = rows[slot, f], work[f]
             if w["x"] == w["x"]:
-                at_fault = key["fired"] > 0 and s["term"] >= t.at_fault * top
+                going = key["fired"] > 0 and (s["held"] > 0 or not key["calm"])
+                at_fault = going and s["term"] >= t.at_fault * top
                 out.expected[i, f], out.scales[i, f], out.terms[i, f] = _explain(s, w, key, t)
-                out.plain[i, f] = w["x"] - s["climb"] - w["season"] * s["cycles"]
-                for at, has in enumerate(
-                    (True, s["cycles"], s["trending"], measured.spans[i, f] > 0)
-                ):
-                    counts[at, f] += has
+                out.plain[i, f] = traits.plain(s, w["x"], w["swing"])
+                _count(counts[:, f], s, measured.spans[i, f] > 0)
                 _learn_cycles(s, w, bins, slot, f, step, t)
                 verdict = _learn(s, w, at_fault, key["fired"] > 0, seconds, t)
                 out.verdicts[i] = (
@@ -133,6 +136,13 @@ def _blank(values: Floats) -> Judged:
 
 
 @kernel
+def _count(counts: Floats, s: np.void, is_counter: bool) -> None:
+    new = s["cycles"] and not s["settled"]
+    for at, has in enumerate((True, new, s["cycles"], s["trending"], is_counter)):
+        counts[at] += has
+
+
+@kernel
 def _fill(field: Floats, value: float) -> None:
     """numba cannot assign to a slice of a row's field."""
     for at in range(len(field)):
@@ -141,7 +151,7 @@ def _fill(field: Floats, value: float) -> None:
 
 @kernel
 def _begin_key(key: np.void) -> None:
-    key["scored"] = key["reach"] = key["peak"] = key["in_block"] = key["fired"] = 0
+    key["scored"] = key["highest"] = key["reach"] = key["peak"] = key["in_block"] = key["fired"] = 0
     key["foretold"], key["foretold_squares"], key["ordered"] = 0, 0, False
     _fill(key["peaks"], 0)
 
@@ -173,18 +183,21 @@ def _predict_cycles(
     found, length = period.predict(s, step, SIZES[FOUND])
     w["bins"][FOUND] = STARTS[FOUND] + found if found >= 0 else -1
     w["lengths"][FOUND] = length
-    w["season"], w["wider"] = 0, 1
+    w["season"], w["swing"], w["trust"], w["wider"] = 0, 0, 0, 1
     w["hour"] = STARTS[CYCLES] + w["bins"][0] * scale.HOURS // SIZES[0] if w["bins"][0] >= 0 else -1
     for c in range(CYCLES):
         at = w["bins"][c]
         if at >= 0:
+            one = bins[at, slot, f]
             if at != s["visiting"][c]:
-                cycle.end_visit(s, c, bins[s["visiting"][c], slot, f], w["lengths"][c], t)
+                cycle.move_on(s, c, bins[s["visiting"][c], slot, f], one, w["lengths"][c], t)
                 s["visiting"][c] = at
-            usual = max(s["scales"][SLOW], scale.TINY)
-            said, peak = cycle.predict(s, c, bins[at, slot, f], usual)
+            trust = cycle.trust(s, c, max(s["scales"][SLOW], scale.TINY))
+            said, peak = cycle.predict(one, trust)
             w["said"][c] = said
             w["season"] += said
+            w["swing"] += said - trust * s["profile_mean"][c]
+            w["trust"] = max(w["trust"], trust)
             w["wider"] = max(w["wider"], peak / t.recurring)
 
 
@@ -193,14 +206,16 @@ def _predict(
     s: np.void, w: np.void, bins: Rows, slot: int, f: int, dropped: bool, step: float, t: Tuning
 ) -> bool:
     """True if the feature is back from a long hole, and so far off that it starts afresh."""
-    x, hourly = w["x"], 1.0
+    x = w["x"]
     if s["count"] < 3:  # It starts from the median of three, so a wild first value does no harm.
         _begin(s, x - w["season"])
-    if w["hour"] >= 0:
-        hourly = scale.predict_hour(s, bins[w["hour"], slot, f], w["lengths"][0], t)
+    if w["hour"] < 0:
+        s["hourly"] = 1
+    elif not s["held"] or not s["hourly"]:  # Or the hour would soon excuse its own fault.
+        s["hourly"] = scale.predict_hour(s, bins[w["hour"], slot, f], w["lengths"][0], t)
     w["least"] = least = scale.floor(s, x, t)
     for which in range(4):
-        w["scales"][which] = scale.predict(s, which, hourly if which else 1.0, least)
+        w["scales"][which] = scale.predict(s, which, s["hourly"] if which else 1.0, least, t)
     usual = abs(x - level.predict(s, LONG)) < t.clip * w["scales"][LONG]
     if dropped and usual:  # A sawtooth's next tooth is no jump.
         s["levels"][MEDIUM] = s["levels"][FAST] = x - w["season"]
@@ -222,13 +237,14 @@ def _begin(s: np.void, x: float) -> None:
         middle = max(low, min(high, x))
         _fill(s["levels"], middle)
         _fill(s["scales"], min(middle - min(low, x), max(high, x) - middle))
+        _fill(s["latest_scales"], s["scales"][0])
         s["age"] /= 2
         s["age_spread"] = abs(s["age"])
 
 
 @kernel
 def _score(s: np.void, w: np.void, lowest: float, highest: float, t: Tuning) -> None:
-    """Student's log-likelihood of each error, of its short mean, and of what has lasted."""
+    """Student's log-likelihood of the errors, of their short means, and of what has lasted."""
     now = lately = 1.0
     doubt = w["wider"] * (1 + t.prior / (s["count"] + 1)) if s["count"] >= t.young else np.inf
     for which in range(4):
@@ -237,12 +253,12 @@ def _score(s: np.void, w: np.void, lowest: float, highest: float, t: Tuning) -> 
         error = w["errors"][which] * (not lowest < w["errors"][which] < highest)
         w["z"][which] = z = min(max(error / size, -MOST_Z), MOST_Z)
         s["recent"][which] += (z - s["recent"][which]) / t.short
-        now *= 1 + (z / t.shoulder) ** 2
-        lately *= 1 + (s["recent"][which] / t.shoulder) ** 2
+        now += (z / t.shoulder) ** 2 / 4
+        lately += (s["recent"][which] / t.shoulder) ** 2 / 4
     lasting = evidence.add_up(s, w["z"][SLOW], s["recent"][SLOW], t)
-    now, lasted = math.log(now) / 4, t.lasting * math.log(1 + (lasting / t.shoulder) ** 2)
+    now, lasted = math.log(now), t.lasting * math.log(1 + (lasting / t.shoulder) ** 2)
     w["surprise"] = now + lasted * (w["z"][SLOW] * s["lasting"] > t.back * s["lasting"] ** 2)
-    s["term"] += ((now + math.log(lately) / 4) / 2 + lasted - s["term"]) / t.smoothing
+    s["term"] += ((now + math.log(lately)) / 2 + lasted - s["term"]) / t.smoothing
     came, said = w["errors"][LONG], w["errors"][LONG] - w["errors"][MEDIUM]
     size = w["scales"][LONG] * (1 if s["count"] >= t.young else np.inf)
     w["foretold"] = min(max(came / size, -t.clip), t.clip) * min(max(said / size, -t.clip), t.clip)
@@ -250,7 +266,10 @@ def _score(s: np.void, w: np.void, lowest: float, highest: float, t: Tuning) -> 
 
 @kernel
 def _judge_key(key: np.void, rows: Rows, work: Rows, out: Judged, i: int, t: Tuning) -> float:
-    """A record alerts if its key fires, and it is over the limit itself. Returns the top term."""
+    """A record alerts if it is over the limit while its key fires, or far over it alone.
+
+    Returns the greatest of the features' terms.
+    """
     surprise = score = top = foretold = 0.0
     grown = new = 0
     for f in range(len(work)):
@@ -259,11 +278,14 @@ def _judge_key(key: np.void, rows: Rows, work: Rows, out: Judged, i: int, t: Tun
             surprise, score, top = surprise + w["surprise"], score + s["term"], max(top, s["term"])
             foretold += w["foretold"] / len(work)
             grown, new = grown + (s["count"] >= t.young), new + (s["count"] < t.young)
-    if grown > new:
+    if key["scored"] and not grown:  # It is starting afresh, and the memory would not know why.
+        out.scores[i] = 0
+    elif grown > new or key["scored"]:
         if not key["scored"]:
             key["usual"], key["calm"] = surprise, t.short
         most, out.runs_on[i] = limit.predict(key, t), key["fired"] > 0 and not key["calm"]
-        out.alerted[i] = evidence.fire(key, surprise, score, most, t) and surprise > most
+        firing = evidence.fire(key, surprise, score, most, t)
+        out.alerted[i] = surprise > (most if firing else t.alone * max(most, key["highest"]))
         out.scores[i] = score / most
         if key["fired"] <= t.block:  # Or one long fault would set the limit.
             limit.update(key, surprise, score, t)
@@ -281,7 +303,7 @@ def _explain(s: np.void, w: np.void, key: np.void, t: Tuning) -> tuple[float, fl
     for other in range(4 * (key["fired"] > 0)):
         which = other if abs(w["z"][other]) > abs(w["z"][which]) else which
     expected = w["x"] - w["errors"][which]
-    if s["held"] and which >= MEDIUM:  # These levels have begun to follow the fault.
+    if s["held"] and which == FAST:  # That level has begun to follow the fault.
         expected = s["former"] + w["season"]
     return (
         expected,
@@ -296,23 +318,24 @@ def _learn_cycles(
 ) -> None:
     """They go on while a key fires, so that a nightly job becomes usual. But a fault that fills
     half a period must not look as if it came again."""
-    size, trust = w["scales"][SLOW] if s["count"] >= t.young else REACH, 0.0
+    size = w["scales"][SLOW] if s["count"] >= t.young else REACH
     for c in range(CYCLES):
         at = w["bins"][c]
         if at >= 0 and s["held"] < w["lengths"][c] / 2:
             cycle.update(s, c, bins[at, slot, f], w["said"][c], w["errors"][SLOW], size, t)
-            trust = max(trust, (max(s["products"][c], 0) / max(s["squares"][c], scale.TINY)) ** 2)
     if w["hour"] >= 0 and s["count"] >= t.young and s["held"] * scale.HOURS < w["lengths"][0]:
         error = min(abs(w["errors"][FAST]), t.clip * w["scales"][FAST])
-        z = error / scale.predict(s, FAST, 1.0, w["least"])
+        z = error / scale.predict(s, FAST, 1.0, w["least"], t)
         scale.update_hour(s, bins[w["hour"], slot, f], z, w["lengths"][0], t)
     period.update(s, w["errors"][LONG], w["scales"][LONG], step, t)
-    traits.note_cycles(s, trust)
+    traits.note_cycles(
+        s, w["trust"], bins[w["bins"][0], slot, f]["visits"] if w["hour"] >= 0 else 0
+    )
 
 
 @kernel
 def _learn(s: np.void, w: np.void, at_fault: bool, firing: bool, seconds: float, t: Tuning) -> int:
-    """The long and slow forecasts of a feature at fault hold. Returns the verdict, if any."""
+    """A feature at fault holds all levels but the fast one. Returns the verdict, if any."""
     verdict, error = 0, w["errors"][SLOW]
     if at_fault and evidence.hold(s, error, seconds, t):
         verdict, s["term"] = STAYED, 0
@@ -325,6 +348,6 @@ def _learn(s: np.void, w: np.void, at_fault: bool, firing: bool, seconds: float,
         most = w["scales"][which] * (t.clip if s["count"] >= t.young else t.clip**2)
         error = min(max(w["errors"][which], -most), most)
         scale.update(s, which, error, t)
-        level.update(s, which, error, t)
+        level.update(s, which, error * (which == FAST or not at_fault), t)
     s["count"] = min(s["count"] + 1, 2**30)
     return verdict

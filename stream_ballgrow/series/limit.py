@@ -13,6 +13,7 @@ FIELDS = [
     ("scored", "<i4"),
     ("usual", "<f4"),
     ("reach", "<f4"),  # From the usual score to the quantile.
+    ("highest", "<f4"),  # The greatest surprise of one record. It fades.
     ("peak", "<f4"),  # Of the open block.
     ("in_block", "u1"),
     ("peaks", "<u2", (BINS,)),
@@ -27,10 +28,12 @@ def predict(key: np.void, t: Tuning) -> float:
 
 @kernel
 def update(key: np.void, surprise: float, score: float, t: Tuning) -> None:
+    """A peak counts as at most a few limits, so that one glitch does not blind the key."""
     limit, key["scored"] = predict(key, t), min(key["scored"] + 1, t.long)
+    key["highest"] = max(key["highest"] * (1 - 1 / t.long), min(surprise, t.alone * limit))
     key["usual"] += min(surprise - key["usual"], t.low * (limit - key["usual"])) / key["scored"]
     key["peak"], key["in_block"] = (
-        max(key["peak"], min(score, t.glitch * limit)),
+        max(key["peak"], min(score, t.clip * limit)),
         key["in_block"] + 1,
     )
     if key["in_block"] < t.block:

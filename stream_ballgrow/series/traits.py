@@ -13,13 +13,17 @@ from stream_ballgrow.series.forecast.level import LONG, SLOW
 from stream_ballgrow.settings import Series
 
 TRAITS = "cycling", "trending", "counting"
-FIELDS = [("cycles", "?")]
+FIELDS = [("cycles", "?"), ("settled", "?")]
 KEY_FIELDS = [("foretold", "<f4"), ("foretold_squares", "<f4"), ("ordered", "?")]
 
 SIGNIFICANCE, LEAST_FORETOLD = 4.5, 0.01
 """Order must show by this many standard errors, and foretell this share of the variance."""
 CYCLES, NO_LONGER = 0.7, 0.9
 """A feature cycles once that cuts its scale to 0.7, and until the scale is back at 0.9."""
+SETTLED = 9
+"""The visits after which a profile has stopped changing by enough to look like drift."""
+BLUR = 0.4
+"""Even then it wobbles. So drift gets values that are blurred over this share of their spread."""
 
 
 @kernel
@@ -34,9 +38,17 @@ def note_order(key: np.void, product: float, most: float) -> None:
 
 
 @kernel
-def note_cycles(s: np.void, trust: float) -> None:
-    narrower = s["scales"][SLOW] < (NO_LONGER if s["cycles"] else CYCLES) * s["scales"][LONG]
+def note_cycles(s: np.void, trust: float, visits: int) -> None:
+    s["settled"] |= visits >= SETTLED
+    narrower = s["latest_scales"][SLOW] < (NO_LONGER if s["cycles"] else CYCLES) * s["scales"][LONG]
     s["cycles"] = narrower and (s["cycles"] or trust > 0.5)
+
+
+@kernel
+def plain(s: np.void, x: float, swing: float) -> float:
+    """A value as drift takes it: without its trend, and without its cycles if they count."""
+    blur = BLUR * s["scales"][LONG] * (s["count"] * (5**0.5 - 1) / 2 % 1 - 0.5)
+    return float(x - s["climb"] + (blur - swing) * s["cycles"])
 
 
 @dataclass(frozen=True)
@@ -44,7 +56,7 @@ class Shown:
     """By one shard's keys in one window."""
 
     counts: Floats
-    """(1 + TRAITS, features): the values, and those that had each trait."""
+    """(2 + TRAITS, features): the values, those whose cycle is new, and those with each trait."""
     ordered: bool
     own: bool
     step: float
@@ -60,20 +72,23 @@ class Traits:
     """Records are scored by their key's past, and not by the memory."""
     key: tuple[str, ...]
     step: float | None
+    settling: bool = False
+    """Some feature's cycle is new for most values."""
 
     @staticmethod
     def after(
         old: "Traits | None", shown: Sequence[Shown], key: tuple[str, ...], series: Series
     ) -> "Traits":
         """A feature with no values in this window stays as it was."""
-        values, *counts = np.sum([one.counts for one in shown], axis=0)
+        values, new, *counts = np.sum([one.counts for one in shown], axis=0)
         found = 2 * np.array(counts) > values
         found = np.where(values > 0, found, old.found if old else False) & (series != "no")
         ordered = bool(old and old.ordered) or bool(found.any()) or any(x.ordered for x in shown)
         steps = [one.step for one in shown if one.step]
         step = float(f"{median_low(steps):.3g}") if steps else old.step if old else None
         ordered = series == "yes" or (series == "auto" and ordered)
-        return Traits(found, ordered, ordered or any(one.own for one in shown), key, step)
+        own = ordered or any(one.own for one in shown)
+        return Traits(found, ordered, own, key, step, bool((2 * new > values).any()))
 
     def with_features(self, columns: Ints) -> "Traits":
         return replace(self, found=pick_columns(self.found, columns, False))

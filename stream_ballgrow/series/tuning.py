@@ -30,12 +30,15 @@ class Tuning(NamedTuple):
     """A trend counts once it moves the values this many times as much as all else does."""
     visits: float = 5.0
     """The cycles that a profile covers."""
-    recurring: float = 4.0
+    recurring: float = 3.0
     """An error that came at this phase of the last cycle counts as this many scales."""
     jitter: float = 0.03
     """Gaps between peaks that differ by less than this share are one period."""
     hourly: float = 0.6
     """The power of an hour's own scale. At 1, real nights alert too often."""
+    outdated: float = 2.0
+    """A scale is at most this many times that of the last eighth of its past. So errors from
+    before a cycle was learned do not hide later faults."""
     rare: float = 100.0
     """The scale's floor sinks for a feature that changes in under 1 of twice so many records."""
 
@@ -48,10 +51,10 @@ class Tuning(NamedTuple):
     block: float = 40.0
     """Scores come in runs, so the limit goes by the peak of each block."""
     quantile: float = 0.93
-    margin: float = 0.15
+    margin: float = 0.17
     """Added to that quantile of the peaks, so that plain noise is far from the limit."""
-    glitch: float = 2.0
-    """A peak counts as at most this many limits."""
+    alone: float = 2.0
+    """A record alerts by itself at this many times the limit, and its key's greatest surprise."""
     caution: float = 1.0
     """Set by `--alert-rate`."""
 

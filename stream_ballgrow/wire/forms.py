@@ -170,7 +170,16 @@ ADOPTION = form(
     "adoption", Adoption, surge=SURGE, cells=sequence(CELLS), idle=NUMBERS, records=INT, own=INT
 )
 SHOWN = form("shown", Shown, counts=FLOATS, ordered=BOOL, own=BOOL, step=FLOAT)
-TRAITS = form("traits", Traits, found=MASK, ordered=BOOL, own=BOOL, key=NAMES, step=optional(FLOAT))
+TRAITS = form(
+    "traits",
+    Traits,
+    found=MASK,
+    ordered=BOOL,
+    own=BOOL,
+    key=NAMES,
+    step=optional(FLOAT),
+    settling=BOOL,
+)
 CATEGORIES = mapping(
     TEXT, form("counts", Counts, hashes=INTS, counts=FLOATS, others=FLOAT, rate=FLOAT)
 )

@@ -30,7 +30,7 @@ class Units:
         departure = np.maximum(usual.typical, gaps.max(axis=0).clip(max=1))
         departed = weights @ (gaps > 0)
         spread = first_usable(usual.winsorised, departure * np.sqrt(departed / weights.sum()))
-        step = np.where(usual.winsorised > 0, usual.step.clip(max=1), departure)
+        step = np.where(usual.winsorised > 0, usual.step, departure)
         typical = first_usable(usual.typical, departure).clip(c.LEAST_TYPICAL * spread, spread)
         steps = departed >= c.RAREST_STEP * records
         narrowest = np.maximum(c.NARROWEST * spread, c.STEP * step * steps)

@@ -18,6 +18,7 @@ FIELDS = [
     ("visit_mean", "<f4", (CYCLES,)),  # So far in the open bin.
     ("products", "<f4", (CYCLES,)),  # Roots of the sums that regress what came on what was said.
     ("squares", "<f4", (CYCLES,)),
+    ("profile_mean", "<f4", (CYCLES,)),
     ("visit_count", "<u2", (CYCLES,)),
     ("visiting", "<u2", (CYCLES,)),
     ("visit_peak", "u1", (CYCLES,)),
@@ -30,11 +31,16 @@ PEAKS = np.exp2(np.arange(256) / PEAK_STEPS)
 
 
 @kernel
-def predict(s: np.void, cycle: int, one: np.void, scale: float) -> tuple[float, float]:
-    """What the bin adds to the level, and the error that it had last time, in scales."""
+def trust(s: np.void, cycle: int, scale: float) -> float:
+    """From 0 to 1. `scale` is that of the errors, so that one lucky bin earns little."""
     products, squares = np.float64(s["products"][cycle]), np.float64(s["squares"][cycle])
-    trust = min(max(products, 0) ** 2 / (squares * squares + scale * scale), 1)
-    return trust * one["usual"], trust * PEAKS[one["peak"]]
+    return float(min(max(products, 0) ** 2 / (squares * squares + scale * scale), 1))
+
+
+@kernel
+def predict(one: np.void, trusted: float) -> tuple[float, float]:
+    """What the bin adds to the level, and the error that it had last time, in scales."""
+    return trusted * one["usual"], trusted * PEAKS[one["peak"]]
 
 
 @kernel
@@ -51,16 +57,23 @@ def update(
 
 
 @kernel
-def end_visit(s: np.void, cycle: int, one: np.void, length: float, t: Tuning) -> None:
-    """`length` is the cycle's, in records."""
-    if not s["visit_count"][cycle]:
-        return
-    came, said = np.float64(s["visit_mean"][cycle]), np.float64(one["usual"])
-    kept, old = 1 - 1 / (t.visits * min(SIZES[cycle], length)), np.float64(s["products"][cycle])
-    products = kept * old * abs(old) + came * said
-    s["products"][cycle] = math.copysign(math.sqrt(abs(products)), products)
-    s["squares"][cycle] = math.sqrt(kept * np.float64(s["squares"][cycle]) ** 2 + said * said)
-    one["visits"] = min(one["visits"] + 1, t.visits)
-    one["usual"] += (came - said) / one["visits"]
-    one["peak"] = s["visit_peak"][cycle]
-    s["visit_count"][cycle] = s["visit_peak"][cycle] = 0
+def move_on(s: np.void, cycle: int, old: np.void, new: np.void, length: float, t: Tuning) -> None:
+    """From one bin to another. `length` is the cycle's, in records."""
+    bins = min(SIZES[cycle], length)
+    if s["visit_count"][cycle]:
+        came, said = np.float64(s["visit_mean"][cycle]), np.float64(old["usual"])
+        kept, root = 1 - 1 / (t.visits * bins), np.float64(s["products"][cycle])
+        products = kept * root * abs(root) + came * said
+        s["products"][cycle] = math.copysign(math.sqrt(abs(products)), products)
+        s["squares"][cycle] = math.sqrt(kept * np.float64(s["squares"][cycle]) ** 2 + said * said)
+        old["visits"], old["peak"] = (
+            min(old["visits"] + 1, 2 * t.visits - 1),
+            s["visit_peak"][cycle],
+        )
+        old["usual"] += 2 * (came - said) / (old["visits"] + 1)  # The first visit knew the least.
+        s["profile_mean"][cycle] += (old["usual"] - said) / bins
+        s["visit_count"][cycle] = s["visit_peak"][cycle] = 0
+    # A bin that earlier cycles missed, as uneven times do, starts from its neighbour.
+    if not new["visits"] and old["visits"] and s["squares"][cycle]:
+        new["usual"], new["visits"] = old["usual"], 1
+        s["profile_mean"][cycle] += new["usual"] / bins

@@ -13,6 +13,8 @@ TINY = 1e-30
 FIELDS = [
     ("last", "<f8"),
     ("scales", "<f4", (4,)),
+    ("latest_scales", "<f4", (4,)),
+    ("hourly", "<f4"),  # The factor for this hour.
     ("resolution", "<f4"),  # The least change.
     ("changes", "<u2"),
 ]
@@ -30,14 +32,17 @@ def floor(s: np.void, x: float, t: Tuning) -> float:
 
 
 @kernel
-def predict(s: np.void, which: int, hourly: float, least: float) -> float:
-    return float(max(max(s["scales"][which], least) * hourly, least))
+def predict(s: np.void, which: int, hourly: float, least: float, t: Tuning) -> float:
+    most = t.outdated * s["latest_scales"][which] if which else np.inf
+    return float(max(max(min(s["scales"][which], most), least) * hourly, least))
 
 
 @kernel
 def update(s: np.void, which: int, error: float, t: Tuning) -> None:
     square, rate = np.float64(s["scales"][which]) ** 2, 1 / min(s["count"] + 1, t.long)
     s["scales"][which] = math.sqrt(square + rate * (error * error - square))
+    square, rate = np.float64(s["latest_scales"][which]) ** 2, 8 / (7 + 1 / rate)
+    s["latest_scales"][which] = math.sqrt(square + rate * (error * error - square))
 
 
 @kernel

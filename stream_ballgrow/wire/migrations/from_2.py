@@ -9,10 +9,11 @@ from stream_ballgrow.wire.shapes import rows, stored_rows
 
 _LEVEL = np.dtype(
     [
-        *((name, "<f8", (4,)) for name in ("levels", "scales", "products", "squares")),
+        *((name, "<f8", (4,)) for name in ("levels", "scales", "latest_scales")),
+        *((name, "<f8", (4,)) for name in ("products", "squares")),
         *((name, "<f8") for name in ("climb", "last", "slope", "age", "age_spread", "off_line")),
         *((name, "<f8") for name in ("resolution", "lasting_scale")),
-        *((name, "<i8") for name in ("count", "changes", "cycles")),
+        *((name, "<i8") for name in ("count", "changes", "cycles", "settled")),
     ]
 )
 """The fields of format 3 that format 2 has something to say of."""
@@ -41,6 +42,7 @@ def _traits(old: Tree) -> Tree:
 def _shown(old: Tree) -> Tree:
     evidence = stored_rows(old["evidence"])
     counts = np.array([evidence[name] for name in ("values", "cycling", "trending", "counting")])
+    counts = np.insert(counts, 1, 0, axis=0)
     return {"type": "shown", "counts": counts, "ordered": False, "own": True, "step": old["step"]}
 
 
@@ -59,6 +61,7 @@ def _key_rows(old: Tree) -> Tree:
     cycle, lately = np.where(known, cycle, long), was["recent"] - known * was["recent_cycle"]
     new["levels"] = np.stack([was["mean"], slow, lately, lately], axis=-1)
     new["scales"] = np.stack([long, cycle, np.maximum(cycle, recent), recent], axis=-1)
+    new["latest_scales"], new["settled"] = new["scales"], was["cycles"]
     new["off_line"], new["resolution"], new["lasting_scale"] = line, was["grain"], 1
     new["changes"] = np.where(was["changes"] == 8, was["count"].clip(max=20_000), was["changes"])
     # The day was trusted in full, and the week as far as it had come true.
@@ -74,7 +77,7 @@ def _key_rows(old: Tree) -> Tree:
         ordered[name] = keys[name]
     ordered["ordered"] = (was["cycles"] | (recent < 0.9 * long)).any(axis=-1)
     profile = np.zeros(bins.shape, [("usual", "<f4"), ("visits", "u1")])
-    profile["usual"], profile["visits"] = bins["usual"], bins["visits"]
+    profile["usual"], profile["visits"] = bins["usual"], (2 * bins["visits"]).clip(1) - 1
     changed = {"levels": new, "keys": ordered, "bins": profile}
     return old | {name: rows(value.dtype).write(value) for name, value in changed.items()}
 

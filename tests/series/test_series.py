@@ -218,10 +218,11 @@ def test_rare_spikes_with_no_order_are_no_cycle():
     assert {str(model["series"]) for model in detect(records, window=700).models} == {"None"}
 
 
-def test_random_arrivals_are_no_series():
-    times = MONDAY + np.random.default_rng(0).exponential(10, 3000).cumsum()
+@pytest.mark.parametrize(("gap", "is_series"), [(0.01, False), (1, False), (10, True), (300, True)])
+def test_random_arrivals_are_a_series_unless_they_are_as_fast_as_events(gap, is_series):
+    times = MONDAY + np.random.default_rng(0).exponential(gap, 3000).cumsum()
     records = pl.DataFrame({"ts": times, "v": noise(3000).cumsum()})
-    assert detect(records, window=500).models[-1]["series"] is None
+    assert bool(detect(records, window=500).models[-1]["series"]) == is_series
 
 
 def test_a_rule_holds_for_a_series():
