@@ -28,7 +28,10 @@ def test_it_scores_as_the_detector_would_next_and_learns_nothing(tmp_path):
 
 
 def test_each_key_is_judged_by_its_saved_past(tmp_path):
-    records, detector = eventful(), StreamDetector(key="host", window=500, scores=True)
+    records, detector = (
+        eventful(spikes_every=70),
+        StreamDetector(key="host", window=500, scores=True),
+    )
     detector.update(records[:6000])
     detector.save(tmp_path / "state")
     model, live = FrozenModel.load(tmp_path / "state"), detector.update(records[6000:6400])

@@ -55,8 +55,8 @@ def time_hints(first: Batch) -> list[str]:
         return []
     whose = "Each key's times" if first.key else "The times"
     return [
-        f"{whose} {fault} in the first {len(first):,} records, and such records are not judged "
-        f"as series. {cure}"
+        f"{whose} {fault} in the first {len(first):,} records, so they show no cycle, trend or "
+        f"silence. {cure}"
     ]
 
 

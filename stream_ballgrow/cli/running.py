@@ -88,8 +88,8 @@ def _run_aloud(
     live = Live(console=Console(stderr=True), get_renderable=progress, transient=True)
     with live if sys.stderr.isatty() else nullcontext():
         totals = local.run(pool, events, on_new_field)
-    first, model = local.first_records(), local.board.model
-    if local.settings.series == "auto" and not (model and model["series"]):
+    first = local.first_records()
+    if local.settings.series == "auto":
         for hint in time_hints(first):
             note(f"Warning: {hint}")
     hints = sentinel_hints(local.sentinels()) + key_hints(likely_key(first, local.inputs.schema))

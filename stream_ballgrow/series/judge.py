@@ -247,9 +247,12 @@ def _score(s: np.void, w: np.void, lowest: float, highest: float, t: Tuning) -> 
     """Student's log-likelihood of the errors, of their short means, and of what has lasted."""
     now = lately = 1.0
     doubt = w["wider"] * (1 + t.prior / (s["count"] + 1)) if s["count"] >= t.young else np.inf
+    first_day = w["lengths"][0] / scale.HOURS < s["count"] < w["lengths"][0]
     for which in range(4):
-        # Where a cycle expects a peak, the long mean's miss is no news.
-        size = max(w["scales"][which] * doubt, 0 if which else abs(w["season"]))
+        # Where a cycle expects a peak, the long mean's miss is no news. Nor, until a whole cycle
+        # has been seen, is a move that the fast level could follow.
+        followed = abs(w["errors"][which] - w["errors"][FAST]) * first_day
+        size = max(w["scales"][which] * doubt, followed, 0 if which else abs(w["season"]))
         error = w["errors"][which] * (not lowest < w["errors"][which] < highest)
         w["z"][which] = z = min(max(error / size, -MOST_Z), MOST_Z)
         s["recent"][which] += (z - s["recent"][which]) / t.short
@@ -282,7 +285,7 @@ def _judge_key(key: np.void, rows: Rows, work: Rows, out: Judged, i: int, t: Tun
         out.scores[i] = 0
     elif grown > new or key["scored"]:
         if not key["scored"]:
-            key["usual"], key["calm"] = surprise, t.short
+            key["usual"], key["calm"] = min(surprise, grown * (2 / t.shoulder) ** 2), t.short
         most, out.runs_on[i] = limit.predict(key, t), key["fired"] > 0 and not key["calm"]
         firing = evidence.fire(key, surprise, score, most, t)
         out.alerted[i] = surprise > (most if firing else t.alone * max(most, key["highest"]))

@@ -32,11 +32,9 @@ def update(key: np.void, surprise: float, score: float, t: Tuning) -> None:
     limit, key["scored"] = predict(key, t), min(key["scored"] + 1, t.long)
     key["highest"] = max(key["highest"] * (1 - 1 / t.long), min(surprise, t.alone * limit))
     key["usual"] += min(surprise - key["usual"], t.low * (limit - key["usual"])) / key["scored"]
-    key["peak"], key["in_block"] = (
-        max(key["peak"], min(score, t.clip * limit)),
-        key["in_block"] + 1,
-    )
-    if key["in_block"] < t.block:
+    key["peak"] = max(key["peak"], min(score, t.clip * limit))
+    key["in_block"] = min(key["in_block"] + 1, t.block)
+    if key["in_block"] < t.block or 0 < key["fired"] < t.block:  # One fault is one peak.
         return
     peaks, height = key["peaks"], max((key["peak"] - key["usual"]) / LOWEST, 1)
     key["peak"] = key["in_block"] = 0

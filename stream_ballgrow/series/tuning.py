@@ -30,7 +30,7 @@ class Tuning(NamedTuple):
     """A trend counts once it moves the values this many times as much as all else does."""
     visits: float = 5.0
     """The cycles that a profile covers."""
-    recurring: float = 3.0
+    recurring: float = 4.0
     """An error that came at this phase of the last cycle counts as this many scales."""
     jitter: float = 0.03
     """Gaps between peaks that differ by less than this share are one period."""

@@ -82,7 +82,7 @@ def stored_rows(tree: Tree) -> Any:
 def rows(kind: np.dtype[np.void]) -> Shape:
     """An array with named fields: its bytes and their layout.
 
-    Rows of an earlier layout are read by name. A new field is 0, and one that is gone is dropped.
+    Rows of an earlier layout are read by name. A field that they lack is 0.
     """
     layout = f"{kind.descr}"
 
@@ -95,7 +95,7 @@ def rows(kind: np.dtype[np.void]) -> Shape:
             return tree["bytes"].view(kind)
         old = stored_rows(tree)
         new = np.zeros(old.shape, kind)
-        for name in set(old.dtype.names) & set(kind.names or ()):
+        for name in old.dtype.names:
             new[name] = old[name]
         return new
 

@@ -49,4 +49,4 @@ def test_times_that_turn_series_off_get_a_warning(tmp_path, steps, options, warn
     pl.DataFrame(columns).write_csv(path := tmp_path / "in.csv")
     run = ballgrow("run", path, *options, cwd=tmp_path)
     for said in (run.stderr, ballgrow("inspect", path, *options).stdout):
-        assert warning in said if warning else "not judged as series" not in said
+        assert warning in said if warning else "show no cycle" not in said

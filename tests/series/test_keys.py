@@ -94,7 +94,7 @@ def test_results_fit_the_schemas(released):
 
 @pytest.mark.parametrize("shards", [4, 3])
 def test_the_keys_travel_with_a_warm_start(tmp_path, shards):
-    records, first = eventful(), StreamDetector(**KEYED)
+    records, first = eventful(spikes_every=70), StreamDetector(**KEYED)
     first.update(records[:4000])
     first.save(tmp_path / "state")
     later = detect(records[4000:], shards=shards, warm_start=tmp_path / "state", **KEYED)

@@ -37,12 +37,15 @@ def fleet(step=60, **columns):
     )
 
 
-def eventful(steps=900, hosts=9):
-    """Hourly records with all that a key can show: a cycle, a counter, alerts and lapses."""
+def eventful(steps=900, hosts=9, spikes_every=23):
+    """Hourly records with all that a key can show: a cycle, a counter, alerts and lapses.
+
+    At 23 steps, each host has a spike in a fifth of its blocks, and they soon become its habit.
+    """
     shape, hours = (steps, hosts), np.arange(steps)[:, None]
     load = (1 + np.arange(hosts)) * (20 + 8 * np.sin(2 * np.pi * hours / 24) + noise(shape))
     heat = 50 + noise(shape, 1)
-    for number, step in enumerate(range(70, steps, 23)):
+    for number, step in enumerate(range(70, steps, spikes_every)):
         heat[step, number % hosts] += 30
     heat[200:260, 1] = 50.5
     sent = (1000 + 50 * noise(shape, 2)).cumsum(axis=0).round()

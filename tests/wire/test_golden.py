@@ -22,6 +22,7 @@ from stream_ballgrow.wire.codec import decode, encode
 from stream_ballgrow.wire.container import WireError, unpack
 from stream_ballgrow.wire.forms import FORMS
 from stream_ballgrow.wire.migrations import VERSION
+from stream_ballgrow.wire.shapes import stored_rows
 from stream_ballgrow.wire.state import load_state
 from tests.release import snapshots
 from tests.release.stream import FLEET_OPTIONS, fleet, is_spike, records
@@ -36,6 +37,11 @@ VALUES = {path.stem: path.read_bytes() for path in sorted(FIRST.glob("*.bin"))}
 REFITTED = {("Model", "scorer"), ("Drift", "reference"), ("Drift", "recent"), ("Digest", "bounds")}
 REFITTED |= {("memory", "rarities"), ("lesson", "rarities")}
 """What a format had worked out from the horizon or the memory. Those themselves are kept."""
+REFITTED |= {("model", "residual"), ("shard_summary", "residuals")}
+REFITTED |= {("residuals", name) for name in ("sample", "peaks", "evidence", "scorer")}
+"""The model of all keys' residuals. Each key now has a limit of its own."""
+REFITTED |= {("key_rows", name) for name in ("keys", "levels", "bins")}
+"""These have another layout. `test_stored_keys_keep_their_levels_and_cycles` holds them."""
 
 
 def opened(data):
@@ -103,6 +109,28 @@ def test_a_saved_state_keeps_its_keys(folder):
     alerts = detector.update(later).alerts
     assert offsets(alerts) == [at for at, record in enumerate(later) if record["heat"] > 70]
     assert detector.flush().models[0]["series"]["counters"] == ["sent"]
+
+
+def test_stored_keys_keep_their_levels_and_cycles():
+    old = unpack((path := GOLDEN / "2/keyed.ballgrow").read_bytes())["keys"]
+    new = load_state(path).keys
+    for part, names in {
+        "keys": ("hash", "seen", "count", "place", "time", "steps", "step", "steady"),
+        "levels": ("count", "last", "slope", "cycles"),
+        "bins": ("usual",),
+    }.items():
+        for name in names:
+            assert np.array_equal(getattr(new, part)[name], stored_rows(old[part])[name])
+    assert np.array_equal(new.levels["levels"][..., 0], stored_rows(old["levels"])["mean"])
+    assert not new.keys["zoned"].any()
+
+    later = fleet(2000, 2060)
+    later[30]["load"] *= 5  # At the trough of its day, which is 60% of its mean.
+    later[31]["heat"] += 12
+    detector = StreamDetector(**FLEET_OPTIONS, warm_start=path)
+    reasons = {one["offset"]: one["why"][0] for one in detector.update(later).alerts}
+    assert reasons[30]["expected"] == pytest.approx(fleet(2030, 2031)[0]["load"], rel=0.2)
+    assert reasons[31]["expected"] == pytest.approx(50, abs=2)
 
 
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)

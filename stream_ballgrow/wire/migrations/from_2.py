@@ -17,6 +17,8 @@ _LEVEL = np.dtype(
     ]
 )
 """The fields of format 3 that format 2 has something to say of."""
+_GONE = "bin", "odd_from", "odd_to", "odd", "streak", "lately"
+"""Of a key."""
 
 
 def _without(*names: str) -> Callable[[Tree], Tree]:
@@ -70,10 +72,9 @@ def _key_rows(old: Tree) -> Tree:
         new["squares"][..., which] = weight = 10 * known * long
         new["products"][..., which] = weight * np.sqrt(trust)
     keys, bins = stored_rows(old["keys"]), stored_rows(old["bins"])
-    ordered = np.zeros(
-        len(keys), [*((name, keys.dtype[name]) for name in keys.dtype.names), ("ordered", "?")]
-    )
-    for name in keys.dtype.names:
+    kept = [name for name in keys.dtype.names if name not in _GONE]
+    ordered = np.zeros(len(keys), [*((name, keys.dtype[name]) for name in kept), ("ordered", "?")])
+    for name in kept:
         ordered[name] = keys[name]
     ordered["ordered"] = (was["cycles"] | (recent < 0.9 * long)).any(axis=-1)
     profile = np.zeros(bins.shape, [("usual", "<f4"), ("visits", "u1")])

@@ -115,11 +115,11 @@ def test_the_outcome_tells_what_ended_from_what_became_normal(shape, length, out
 
 
 @pytest.mark.parametrize(("shift", "length"), [(16, None), (80, None), (16, 150)])
-def test_a_key_that_stops_alerting_without_coming_back_became_normal(shift, length):
+def test_a_key_whose_change_is_adopted_became_normal(shift, length):
     cpu = 40 + noise((4000, 8))
     cpu[2500 : length and 2500 + length, 2] += shift
-    first, *_ = majors(detect(fleet(1, cpu=cpu), key="host", window=2000).incidents)
-    assert first["count"] < 150
+    first, *_ = majors(detect(fleet(1, cpu=cpu), key="host", window=2000, adopt=400).incidents)
+    assert first["count"] == (length or 400)
     assert first["outcome"] == ("ended" if length else "normal")
 
 
