@@ -60,7 +60,7 @@ def replay(values, times):
     """Each record's score and alert, by one key's past alone."""
     batch = replace(Batch.of(values), times=times * 10**9)
     followed = follower.Follower(Settings(), False).follow(batch, "yes", 0, ())
-    scored = score_batch(batch, None, [], followed)
+    scored = score_batch(batch, None, [], followed, Settings().alert_rate)
     return scored.scores, np.isin(np.arange(len(values)), scored.rows)
 
 

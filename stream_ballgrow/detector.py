@@ -68,7 +68,7 @@ class StreamDetector:
     def update(self, batch: Any) -> Results:
         """Take more records: a 2-D array, a data frame, or a list of dicts or of lists.
 
-        Alerts come at once, except in the first window. The rest comes when a window ends.
+        Alerts come at once (in the first window, only a series'), and the rest at a window's end.
         """
         table = table_of(batch, self._schema)
         if not table.count:

@@ -33,6 +33,8 @@ AUTO_REPEATS = 4
 LAGGED_WINDOW, USUAL_LAG = 10_000, 2
 """Count windows of this size or more suggest a high rate, where waiting for each fit costs most."""
 MOST_SEASONS = 3
+_NO_ZONES = {"localtime", "Factory", "posixrules"}
+"""Files that lie among the zones, and name no place."""
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
@@ -104,7 +106,7 @@ def _adopt(value: object) -> int | str:
 def _timezone(name: str | None) -> str | None:
     if name is None:
         return None
-    zones = {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
+    zones = {zone.casefold(): zone for zone in zoneinfo.available_timezones() - _NO_ZONES}
     if name.casefold() not in zones:
         raise ValueError(f"expected a zone such as Europe/Berlin. {suggest(name, zones.values())}")
     return zones[name.casefold()]

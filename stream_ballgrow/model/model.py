@@ -63,6 +63,8 @@ class Model(Clustered):
     categories: dict[str, Counts] = field(default_factory=dict)
     revision: int = 0
     """Of the settings that it was made under."""
+    rate: float = 0.0
+    """The coordinator's `--alert-rate`. Format 2 does not say."""
 
     @staticmethod
     def of(

@@ -47,10 +47,14 @@ def score_batch(
     model: Model | None,
     rules: Rules,
     followed: Followed | None,
+    rate: float,
     adopt: Adopt | None = None,
     excused: Mask | None = None,
 ) -> Scored:
-    """With no model, only the records that their key's past scores can alert."""
+    """With no model, only the records that their key's past scores can alert.
+
+    `rate` is the alert rate, unless the model has one.
+    """
     values, (n, d) = batch.values, batch.values.shape
     threshold = model.threshold if model else SERIES_THRESHOLD
     scores, deviations, waiting = np.zeros(n), np.zeros(n), np.zeros(n, bool)
@@ -68,8 +72,9 @@ def score_batch(
     warm = bool(model and model.scorer.warm)
     may_alert, own = np.full(n, warm), np.zeros(n, bool)
     if followed:
-        by_past = threshold * _by_past(followed, None if excused is None else counted)
-        own = followed.own | (followed.alerted & (by_past > scores) & warm)
+        rate = (model and model.rate) or rate
+        by_past = threshold * _by_past(followed, rate, None if excused is None else counted)
+        own = followed.own | ((by_past > np.maximum(scores, threshold)) & warm)
         scores, may_alert = np.where(own, by_past, scores), may_alert | own
     if excused is not None:
         scores = scores * counted.any(axis=1)
@@ -100,6 +105,7 @@ def excuse(
     model: Model | None,
     rules: Rules,
     followed: Followed | None,
+    rate: float,
 ) -> Scored:
     """Judge alerts again without their excused features. What the model learns stays as it was."""
     named = [(name, mask) for name, mask in excuses if mask.any()]
@@ -107,7 +113,7 @@ def excuse(
         return scored
     excused = np.zeros((len(batch), scored.shares.shape[1]), bool)
     excused[scored.rows] = np.any([mask for _, mask in named], axis=0)
-    again = score_batch(batch, model, rules, followed, None, excused)
+    again = score_batch(batch, model, rules, followed, rate, None, excused)
     gone = ~np.isin(scored.rows, again.rows)
     weights = [(np.abs(scored.shares) * mask)[gone].sum(axis=1) for _, mask in named]
     return replace(
@@ -119,9 +125,9 @@ def excuse(
     )
 
 
-def _by_past(followed: Followed, counted: Mask | None) -> Floats:
+def _by_past(followed: Followed, rate: float, counted: Mask | None) -> Floats:
     """Over the threshold: above 1 for an alert, and below it for any other record."""
-    scores, alerted = np.nan_to_num(followed.judged.scores).clip(0), followed.alerted
+    scores, alerted = followed.at_rate(rate)
     if counted is not None:
         terms = np.abs(followed.judged.terms)
         left = 1 - (terms * ~counted).sum(axis=1) / np.maximum(terms.sum(axis=1), 1e-30)

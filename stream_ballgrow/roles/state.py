@@ -85,7 +85,7 @@ class CoordinatorState:
             return []
         counters = self.shown.found[-1] if self.shown and self.shown.own else None
         model = Model.of(self.model, self.memory.scorer, counters, self.categories)
-        return [replace(model, revision=self.revision)]
+        return [replace(model, revision=self.revision, rate=self.memory.rate)]
 
     def under(self, settings: Settings) -> "CoordinatorState":
         """With the horizon and the thresholds that these settings call for."""

@@ -307,12 +307,13 @@ class Worker:
         features = model.features if model else window.batches[at].features
         rules, feedback = resolve_rules(self._settings.rule, features), window.feedback[at]
         adopt = partial(self._adopt, model.scorer) if model and model.scorer.warm else None
-        scored = score_batch(batch, model, rules, followed, adopt)
+        basis = batch, model, rules, followed, self._settings.alert_rate
+        scored = score_batch(*basis, adopt)
         if not (len(scored.rows) and feedback.items):
             return scored
         alerted, by_past = batch.take(scored.rows), followed is not None
         excuses = feedback.excuses(alerted, scored.expected, features, by_past)
-        return excuse(scored, excuses, batch, model, rules, followed)
+        return excuse(scored, excuses, *basis)
 
     def _report(
         self, window: ShardWindow, at: int, alerts: Alerts, new: Alerts

@@ -11,8 +11,9 @@ from stream_ballgrow.records.keys import hash_texts, key_context, key_names, key
 from stream_ballgrow.rules import resolve_rules
 from stream_ballgrow.series.calendar import phases
 from stream_ballgrow.series.counters import Measured, measure
+from stream_ballgrow.series.feature import STAYED
 from stream_ballgrow.series.journal import Entry, Journal, Replay
-from stream_ballgrow.series.judge import STAYED, Judged, Past, judge
+from stream_ballgrow.series.judge import Judged, Past, judge
 from stream_ballgrow.series.lapses import (
     Lapse,
     Returns,
@@ -25,7 +26,7 @@ from stream_ballgrow.series.lapses import (
 from stream_ballgrow.series.table import KeyRows, KeyTable, short_names
 from stream_ballgrow.series.timing import Ticks, tick
 from stream_ballgrow.series.traits import TRAITS, Shown
-from stream_ballgrow.series.tuning import Tuning
+from stream_ballgrow.series.tuning import Tuning, caution
 from stream_ballgrow.settings import Series, Settings
 
 STEP_KEYS = 256
@@ -42,10 +43,14 @@ class Followed:
     judged: Judged
     measured: Measured
 
-    @property
-    def alerted(self) -> Mask:
-        """Where the memory scores a stream, a run of faulty records still alerts."""
-        return self.judged.alerted & (self.own | self.judged.runs_on)
+    def at_rate(self, rate: float) -> tuple[Floats, Mask]:
+        """The scores over the limit for that alert rate, and which records alert."""
+        judged = self.judged
+        limits = judged.usual + (1 - judged.usual) * caution(rate)
+        scores = np.nan_to_num(judged.scores).clip(0) / limits
+        alerted = (judged.surprises > limits) & (judged.alerted | (scores > 1))
+        # Where the memory scores a stream, a run of faulty records still alerts.
+        return scores, alerted & (self.own | judged.runs_on)
 
     def expected(self, rows: Ints) -> Floats:
         """In input units: a counter's is a total."""
@@ -92,7 +97,7 @@ class Follower:
             table.find_again(one.slots, one.fresh, one.seen, one.hashes, one.names)
             values = one.values.astype(np.float64)
             batch = Batch(values, one.places, one.times, utc_offsets=one.utc_offsets)
-            self._take(table, batch, (one.slots, one.fresh), one.series, window, one.features)
+            self._take(table, batch, (one.slots, one.fresh), one.series, window, one.excused)
         table.put_keys(entry.overdue, entry.overdue_keys)
         table.apply(entry.rows)
         self._begin_window()
@@ -114,12 +119,13 @@ class Follower:
         slots, fresh = table.find(hashes, names)
         self._records += len(slots)
         self._evicted += int(fresh.sum()) - (table.used - used)
+        excused = _excused(self._settings.rule, features, batch.values.shape[1])
         if self.journal:
             found = slots, np.arange(seen, table.seen), fresh
             begun = hashes[fresh], short_names(names, fresh)
             records = batch.values, batch.places, batch.times
-            self.journal.note(Replay(series, *found, *records, *begun, batch.utc_offsets, features))
-        return self._take(table, batch, (slots, fresh), series, window, features)
+            self.journal.note(Replay(series, *found, *records, *begun, excused, batch.utc_offsets))
+        return self._take(table, batch, (slots, fresh), series, window, excused)
 
     def _take(
         self,
@@ -128,7 +134,7 @@ class Follower:
         found: tuple[Ints, Mask],
         series: Series,
         window: int,
-        features: tuple[str, ...],
+        excused: Floats,
     ) -> Followed:
         (slots, fresh), on, settings = found, series != "no", self._settings
         ticks = tick(table.keys, slots, fresh, batch.times, on, series == "yes")
@@ -138,7 +144,6 @@ class Follower:
         measured = measure(table.totals, slots, fresh, batch.values, ticks.seconds, on)
         past = Past(table.keys, table.levels, table.bins, self._counts)
         inputs = measured.changed | fresh[:, None], measured, ticks, places
-        excused = _excused(settings.rule, features, batch.values.shape[1])
         judged = judge(past, slots, *inputs, excused, Tuning.of(settings, series))
         self._ordered |= bool(judged.ordered.any())
         # The memory knows how features go together, which tells more of records with no order.

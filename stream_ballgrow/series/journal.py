@@ -39,16 +39,17 @@ class Replay:
     hashes: Ints
     names: tuple[str, ...]
     """These two are only of the records that are `fresh`, and so begin a key."""
+    excused: Floats
+    """By `--rule`, which each worker may override."""
     utc_offsets: Ints | None = None
-    features: tuple[str, ...] = ()
 
     @staticmethod
     def join(parts: list["Replay"]) -> "Replay":
         arrays = {x: np.concatenate([getattr(one, x) for one in parts]) for x in (*_EACH, "hashes")}
         offsets = join_offsets([(one.utc_offsets, len(one.slots)) for one in parts])
         names = sum((one.names for one in parts), ())
-        series, features = parts[-1].series, parts[-1].features
-        return Replay(series, names=names, utc_offsets=offsets, features=features, **arrays)
+        series, excused = parts[-1].series, parts[-1].excused
+        return Replay(series, names=names, utc_offsets=offsets, excused=excused, **arrays)
 
     def where(self, kept: Mask) -> "Replay":
         begun, arrays = kept[self.fresh], {x: getattr(self, x)[kept] for x in _EACH}

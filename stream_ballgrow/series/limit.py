@@ -23,7 +23,7 @@ FIELDS = [
 @kernel
 def predict(key: np.void, t: Tuning) -> float:
     doubt = 1 + t.prior / (key["scored"] + t.young)
-    return float(key["usual"] + (t.margin + key["reach"]) * t.caution * doubt)
+    return float(key["usual"] + (t.margin + key["reach"]) * doubt)
 
 
 @kernel

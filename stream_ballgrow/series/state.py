@@ -66,7 +66,8 @@ TOTAL = np.dtype(
 _SCORE = [
     ("recent", "<f4", (4,)),  # The short mean of each forecast's error, in scales.
     ("term", "<f4"),  # The feature's part of its key's score.
-    ("absent", "<f4"),  # Seconds since its last value.
+    ("absent", "<f4"),  # Records of its key since its last value.
+    ("longest_absence", "<f4"),
 ]
 _PARTS = level, scale, cycle, period, evidence, traits
 _FIELDS = [*_SCORE, *(field for part in _PARTS for field in part.FIELDS)]

@@ -13,6 +13,11 @@ A_DECADE = 1.5
 """Each tenth of `--alert-rate` moves the limit this many times as far from the usual score."""
 
 
+def caution(rate: float) -> float:
+    """It changes what alerts and no key's past, so that the coordinator alone can set the rate."""
+    return float(A_DECADE ** math.log10(Settings.model_fields["alert_rate"].default / rate))
+
+
 class Tuning(NamedTuple):
     # Forecasts
     long: float = 20_000.0
@@ -55,8 +60,6 @@ class Tuning(NamedTuple):
     """Added to that quantile of the peaks, so that plain noise is far from the limit."""
     alone: float = 2.0
     """A record alerts by itself at this many times the limit, and its key's greatest surprise."""
-    caution: float = 1.0
-    """Set by `--alert-rate`."""
 
     # Evidence
     lasting: float = 0.25
@@ -74,8 +77,7 @@ class Tuning(NamedTuple):
 
     @staticmethod
     def of(settings: Settings, series: Series) -> "Tuning":
-        usual = Settings.model_fields["alert_rate"].default
-        own = Tuning(caution=A_DECADE ** math.log10(usual / settings.alert_rate))
+        own = Tuning()
         if given := settings.adoption:
             own = own._replace(adopt_seconds=given[0], adopt_records=given[1], adopt_share=math.inf)
         if series == "no":  # With no order, every forecast is the mean, and nothing adds up.

@@ -195,6 +195,7 @@ MODEL = form(
     counters=optional(MASK),
     categories=CATEGORIES,
     revision=INT,
+    rate=FLOAT,
 )
 REGIMES = form("regimes", Regimes, centers=FLOATS, units=FLOATS, presence=FLOATS)
 MEANS = form("means", Means, counts=FLOATS, means=FLOATS, variances=FLOATS)
@@ -342,8 +343,8 @@ REPLAY = form(
     times=PACKED_INTS,
     hashes=INTS,
     names=NAMES,
+    excused=FLOATS,
     utc_offsets=optional(PACKED_INTS),
-    features=NAMES,
 )
 ENTRY = form(
     "journal_entry",

@@ -21,7 +21,7 @@ def row(kind=LEVEL, **fields):
 
 
 def test_there_are_at_most_30_tuning_constants():
-    assert len(set(Tuning._fields) - {"caution"}) <= 30
+    assert len(Tuning._fields) <= 30
 
 
 def test_each_level_moves_by_one_over_its_length():

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from stream_ballgrow import InputError, StreamDetector
+from stream_ballgrow.wire.state import load_state
 from tests.support.faults import FAULTS
 from tests.support.fleets import A_DAY, MONDAY, assert_alerts, daily, fleet, noise, series
 from tests.support.streams import blobs, combine, detect, offsets
@@ -35,6 +36,17 @@ def test_a_series_alerts_before_its_first_window_ends_and_only_once(key):
         == [200]
     )
     assert whole.alerts[0]["threshold"] == whole.models[0]["threshold"]
+
+
+def test_a_higher_alert_rate_adds_alerts_and_changes_no_keys_past(tmp_path):
+    records, found, pasts = series(60, v=noise(20_000) ** 2), [], set()
+    for rate in 1e-8, 1e-4, 1e-2, 0.1:
+        detector = StreamDetector(window=1000, alert_rate=rate)
+        found.append({at for at in offsets(detector.update(records).alerts) if at > 1000})
+        detector.save(tmp_path / str(rate))
+        pasts.add(load_state(tmp_path / str(rate)).keys.levels.tobytes())
+    assert found[0] < found[1] < found[2] < found[3]
+    assert len(pasts) == 1
 
 
 def test_a_spiky_key_changes_nothing_for_its_neighbour():
@@ -78,6 +90,22 @@ def test_a_feature_that_returns_after_a_long_hole_starts_afresh():
     heat = 50 + noise(6000)
     heat[2000:4000], heat[4000:], heat[5000] = np.nan, heat[4000:] + 200, 280
     assert_alerts(detect(series(60, heat=heat, v=noise(6000).cumsum()), window=500), [5000], 0, 0)
+
+
+@pytest.mark.parametrize("adopt", ["auto", "10h"])
+@pytest.mark.parametrize("shift", [slice(2505, 2506), slice(2500, None)], ids=["wrong time", "gap"])
+def test_a_jump_in_time_hides_no_fault(shift, adopt):
+    values, times = 100 + noise(3000), MONDAY + 60 * np.arange(3000)
+    values[2500:2560] += 50
+    times[shift] += 7 * 3600
+    results = detect(pl.DataFrame({"ts": times, "v": values}), window=1000, adopt=adopt)
+    assert_alerts(results, range(2500, 2560), others=0)
+
+
+def test_a_feature_that_seldom_reports_still_alerts():
+    seldom = np.where(np.arange(9000) % 100 == 0, 50 + noise(9000), np.nan)
+    seldom[8000] = 5000
+    assert_alerts(detect(series(v=noise(9000, 1).cumsum(), w=seldom), window=1000), [8000], 2000)
 
 
 @pytest.mark.parametrize(("keys", "features"), [(20_000, 1), (2000, 10), (300, 60)])
@@ -128,6 +156,7 @@ def test_several_seasons_can_be_given():
     ("options", "said"),
     [
         ({"timezone": "Europe/Berlim"}, "Europe/Berlin"),
+        ({"timezone": "localtime"}, "Europe/Berlin"),
         ({"adopt": "soon"}, "a number of records"),
         ({"adopt": 0}, "never"),
         ({"season": "1d,none"}, "up to 3 cycles"),

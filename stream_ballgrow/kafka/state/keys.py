@@ -52,7 +52,7 @@ class KeyLog:
         follower = Follower(pipeline.at(0).settings.model_copy(update=most), journal=True)
 
         def bring_up(to: int) -> int:
-            # Records are replayed under the rules and the alert rate that they were judged by.
+            # Records are replayed under the `--adopt` that they were judged by.
             for transition in pipeline.transitions(at, to):
                 follower.revise(transition.after.model_copy(update=most), transition.columns)
             return to

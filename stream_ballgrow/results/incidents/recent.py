@@ -113,7 +113,7 @@ class _Flat:
             (self._batches[owner], rows[owners[1:] == owner] - self._starts[owner])
             for owner in np.unique(owners[1:])
         ]
-        if followed and (followed.own[at] or followed.alerted[at] or self._model is None):
+        if followed and (followed.own[at] or followed.judged.runs_on[at] or self._model is None):
             seen = [_by_past(one.followed, own, feature) for one, own in parts if one.followed]
             values, centers, widths = np.hstack(seen)
             per_second = bool(followed.measured.spans[at, feature])
