@@ -2,8 +2,6 @@
 
 import math
 import os
-import re
-import zoneinfo
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -17,14 +15,14 @@ from pydantic import (
     model_validator,
 )
 
+from stream_ballgrow import option_values as read
 from stream_ballgrow.errors import InputError, suggest
-from stream_ballgrow.rules import Rule
+from stream_ballgrow.option_values import parse_duration
 
 Method = Literal["compact", "ballgrow", "augmented", "rand", "kmeans++", "kmeans||"]
 Objective = Literal["means", "median"]
 Series = Literal["auto", "yes", "no"]
 
-MAX_WINDOW_RECORDS = 5_000_000
 USUAL_WINDOW = 10_000
 FIRST_AUTO_WINDOW = 100
 """`--window auto` starts here, and doubles up to the usual window."""
@@ -32,103 +30,10 @@ AUTO_REPEATS = 4
 """Windows of each size. Drift needs three after a change, which plain doubling seldom leaves."""
 LAGGED_WINDOW, USUAL_LAG = 10_000, 2
 """Count windows of this size or more suggest a high rate, where waiting for each fit costs most."""
-MOST_SEASONS = 3
-_NO_ZONES = {"localtime", "Factory", "posixrules"}
-"""Files that lie among the zones, and name no place."""
-_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def parse_duration(value: object) -> float:
-    """Seconds in `30s`, `5m`, `250ms`, `1h`, `1d`, `1w`, or a bare number of seconds."""
-    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(ms|s|min|m|h|d|w)?", str(value).strip().lower())
-    seconds = float(match[1]) * _SECONDS[match[2] or "s"] if match else 0
-    if not 0.001 <= seconds <= 1e9:
-        raise ValueError(
-            "expected a time of at least 1ms and under 31 years, such as 30s, 5m or 1h"
-        )
-    return seconds
-
-
-def _window(value: object) -> int | str:
-    text = str(value).strip()
-    if text.lower() == "auto":
-        return "auto"
-    if re.fullmatch(r"-?\d[\d_]*(\.0)?", text):
-        if not 1 <= float(text) <= MAX_WINDOW_RECORDS:
-            raise ValueError(f"a window holds 1 to {MAX_WINDOW_RECORDS:,} records")
-        return int(float(text))
-    if not (text[-1:].isalpha() and re.match(r"[\d.]", text)):
-        raise ValueError("expected a number of records (10000), a time (30s) or auto")
-    return _as_seconds(text)
-
-
-def _memory(value: object) -> int | str:
-    text = str(value).strip()
-    if re.fullmatch(r"[1-9][\d_]{0,20}(\.0)?", text):
-        return int(float(text))
-    if not re.fullmatch(r"[\d.]+\s*[A-Za-z]+", text):
-        raise ValueError("expected a number of records (5000000) or a time (14d)")
-    return _as_seconds(text)
-
-
-def _season(value: object) -> int | str:
-    parts = value if isinstance(value, list | tuple) else str(value).split(",")
-    seasons = [_one_season(str(part).strip().lower()) for part in parts]
-    if len(seasons) == 1:
-        return seasons[0]
-    if not 0 < len(seasons) <= MOST_SEASONS or {"auto", "none"} & set(seasons):
-        raise ValueError(f"expected auto, none, or up to {MOST_SEASONS} cycles, such as 7h,1d")
-    return ",".join(map(str, seasons))
-
-
-def _one_season(text: str) -> int | str:
-    if text in ("auto", "none", "month"):
-        return text
-    if re.fullmatch(r"([2-9]|[1-9]\d{1,8})(\.0)?", text):
-        return int(float(text))
-    if not re.fullmatch(r"[\d.]+\s*[a-z]+", text):
-        raise ValueError("expected a time (8h), a number of steps from 2 (96), month, auto or none")
-    return _as_seconds(text)
-
-
-def _adopt(value: object) -> int | str:
-    if (text := str(value).strip().lower()) in ("auto", "never"):
-        return text
-    if not re.fullmatch(r"[1-9][\d_]{0,20}(\.0)?|[\d.]+\s*[a-z]+", text):
-        raise ValueError("expected a time (6h), a number of records (500), never or auto")
-    return _memory(text)
-
-
-def _timezone(name: str | None) -> str | None:
-    if name is None:
-        return None
-    zones = {zone.casefold(): zone for zone in zoneinfo.available_timezones() - _NO_ZONES}
-    if name.casefold() not in zones:
-        raise ValueError(f"expected a zone such as Europe/Berlin. {suggest(name, zones.values())}")
-    return zones[name.casefold()]
-
-
-def _tick(value: object) -> str:
-    text = str(value).strip().lower()
-    if text in ("off", "false"):
-        return "off"
-    if not re.fullmatch(r"[\d.]+\s*[a-z]*", text) or not 0.1 <= parse_duration(text) <= 3600:
-        raise ValueError("expected a time from 100ms to 1h, or off")
-    return _as_seconds(text)
-
-
-def _series(value: object) -> object:
-    """TOML, YAML and Python users write a yes or a no as a truth value."""
-    return {"true": "yes", "false": "no"}.get(text := str(value).strip().lower(), text)
-
-
-def _as_seconds(text: str) -> str:
-    """One spelling for each length, so that 60s and 1m are the same stored setting."""
-    return f"{parse_duration(text):.3f}".rstrip("0").rstrip(".") + "s"
 
 
 def _default_lag(others: dict[str, Any]) -> int:
@@ -136,39 +41,9 @@ def _default_lag(others: dict[str, Any]) -> int:
     return USUAL_LAG if isinstance(window, int) and window >= LAGGED_WINDOW else 1
 
 
-def _budget(value: float) -> float:
-    if value >= 1 and value != int(value):
-        raise ValueError("expected a whole number, or a fraction below 1")
-    return value
-
-
-def _as_list(value: object) -> object:
-    return [str(item) for item in value] if isinstance(value, list | tuple) else [str(value)]
-
-
-def _split(values: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(part.strip() for value in values for part in value.split(",") if part.strip())
-
-
-def _rules(values: tuple[str, ...]) -> tuple[str, ...]:
-    for value in values:
-        Rule.parse(value)
-    return values
-
-
-def _conditions(values: tuple[str, ...]) -> tuple[str, ...]:
-    """In `type=a,b`, the `b` has been split off, and belongs to the column before it."""
-    whole: list[str] = []
-    for value in values:
-        if "=" not in value and not whole:
-            raise ValueError("expected COLUMN=VALUE, such as event_type=flow")
-        whole.append(value if "=" in value else f"{whole[-1].partition('=')[0]}={value}")
-    return tuple(whole)
-
-
 Duration = Annotated[float, BeforeValidator(parse_duration)]
-Texts = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
-Names = Annotated[Texts, AfterValidator(_split)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(read.as_list)]
+Names = Annotated[Texts, AfterValidator(read.split)]
 
 
 class Options(BaseModel):
@@ -197,7 +72,7 @@ class ClusterSettings(Options):
     """The problem, and how it is solved."""
 
     k: int = Field(8, ge=1, le=10_000, description="Number of clusters.")
-    outliers: Annotated[float, AfterValidator(_budget)] = Field(
+    outliers: Annotated[float, AfterValidator(read.budget)] = Field(
         0.01, ge=0, description="Outliers (in each window): a count, or a fraction if below 1."
     )
     shards: int = Field(4, ge=1, le=1024, description="Shards that records are spread over.")
@@ -237,7 +112,7 @@ class FitSettings(ClusterSettings):
 class Settings(ClusterSettings):
     """Windows, clusters and alerts."""
 
-    window: Annotated[int | str, BeforeValidator(_window)] = Field(
+    window: Annotated[int | str, BeforeValidator(read.window)] = Field(
         USUAL_WINDOW,
         description="Records (10000) or time (30s) in a window; auto starts small and doubles.",
     )
@@ -252,27 +127,27 @@ class Settings(ClusterSettings):
         f"of {LAGGED_WINDOW:,} or more, else 1.",
     )
     horizon: int = Field(8, ge=1, le=1000, description="Windows that the clusters cover.")
-    memory: Annotated[int | str, BeforeValidator(_memory)] = Field(
+    memory: Annotated[int | str, BeforeValidator(read.memory)] = Field(
         5_000_000, description="How long the past counts for alerts: records, or a time (14d)."
     )
     alert_rate: float = Field(
         1e-4, ge=1e-12, le=0.1, description="Share of normal records that may alert."
     )
-    rule: Annotated[Names, AfterValidator(_rules)] = Field(
+    rule: Annotated[Names, AfterValidator(read.rules)] = Field(
         (), description="Alert only one way, or from a size: latency:up, errors:5, bytes:up:1000."
     )
-    series: Annotated[Series, BeforeValidator(_series)] = Field(
+    series: Annotated[Series, BeforeValidator(read.series)] = Field(
         "auto", description="Whether time and order count. With auto, the records show it."
     )
-    season: Annotated[int | str, BeforeValidator(_season)] = Field(
+    season: Annotated[int | str, BeforeValidator(read.season)] = Field(
         "auto",
         description="A series' cycles: times (7h,1d), steps (96), month, or none. With auto: days, "
         "weeks, months, and one that the data shows.",
     )
-    timezone: Annotated[str | None, AfterValidator(_timezone)] = Field(
+    timezone: Annotated[str | None, AfterValidator(read.timezone)] = Field(
         None, description="The zone whose clock cycles follow. Default: the times' offset, or UTC."
     )
-    adopt: Annotated[int | str, BeforeValidator(_adopt)] = Field(
+    adopt: Annotated[int | str, BeforeValidator(read.adopt)] = Field(
         "auto",
         description="How long a change must last to become normal: a time, records, or never. "
         "With auto: 6h and 48 steps for a series, else 4,800 records.",
@@ -283,7 +158,7 @@ class Settings(ClusterSettings):
     silence: Duration | None = Field(
         None, description="On Kafka, time with no record that opens an incident. Default: learned."
     )
-    tick: Annotated[str, BeforeValidator(_tick)] = Field(
+    tick: Annotated[str, BeforeValidator(read.tick)] = Field(
         "10s", description="On Kafka, how often an open window is checked for incidents; or off."
     )
 
@@ -306,7 +181,7 @@ class Settings(ClusterSettings):
         """Each cycle's steps or time, or `month`. A single one also comes in sevens, like days."""
         if self.season in ("auto", "none"):
             return ("1d", "1w", "month") * (self.season == "auto")
-        first, *others = map(_one_season, str(self.season).split(","))
+        first, *others = map(read.one_season, str(self.season).split(","))
         if others or first == "month":
             return first, *others
         if isinstance(first, int):
@@ -372,7 +247,7 @@ class Columns(Options):
     absent: Literal["missing", "zero"] = Field(
         "missing", description="What it means when a record leaves a field out."
     )
-    only: Annotated[Names, AfterValidator(_conditions)] = Field(
+    only: Annotated[Names, AfterValidator(read.conditions)] = Field(
         (), description="Take only records with COLUMN=VALUE, and skip the rest."
     )
 

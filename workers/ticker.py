@@ -9,13 +9,13 @@ import numpy as np
 
 from stream_ballgrow.kafka.shift import Polled, Shift
 from stream_ballgrow.kafka.state.control import Control
+from stream_ballgrow.option_values import parse_duration
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.results.feedback import Feedback, Item
 from stream_ballgrow.roles.checkpoints import LaneCheckpoint
 from stream_ballgrow.roles.lanes import stream_time
 from stream_ballgrow.roles.messages import Tick
-from stream_ballgrow.settings import parse_duration
 
 MARKS = 256
 """A mark is the stream time at a tick."""

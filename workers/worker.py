@@ -12,8 +12,9 @@ from stream_ballgrow.kafka.state.store import Store, checkpoint_messages, readin
 from stream_ballgrow.model.model import Clustered, Model
 from stream_ballgrow.roles.checkpoints import ShardCheckpoint
 from stream_ballgrow.roles.messages import KeyChanges, ScoredBatch
+from stream_ballgrow.roles.progress import ShardProgress
 from stream_ballgrow.roles.state import CoordinatorState
-from stream_ballgrow.roles.worker import Reply, ShardProgress, Worker
+from stream_ballgrow.roles.worker import Reply, Worker
 from stream_ballgrow.series.follower import Follower
 from stream_ballgrow.wire.codec import decode
 

@@ -13,7 +13,8 @@ import polars as pl
 from stream_ballgrow.local.pipe import Buffers, Pipe
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.roles.messages import KeyChanges, Seal, ShardBatch
-from stream_ballgrow.roles.worker import Reply, ShardProgress, Worker
+from stream_ballgrow.roles.progress import ShardProgress
+from stream_ballgrow.roles.worker import Reply, Worker
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.container import frame_bytes
 

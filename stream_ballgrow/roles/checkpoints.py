@@ -9,9 +9,9 @@ from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.memory import Memory
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.roles.dispatcher import LaneState
+from stream_ballgrow.roles.progress import ShardProgress
 from stream_ballgrow.roles.quiet import Quiet
 from stream_ballgrow.roles.state import CoordinatorState
-from stream_ballgrow.roles.worker import ShardProgress
 from stream_ballgrow.series.traits import Traits
 
 

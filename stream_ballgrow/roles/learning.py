@@ -10,6 +10,7 @@ from stream_ballgrow.model.drift.changes import Change
 from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.lesson import Lesson
 from stream_ballgrow.model.memory import Memory, learn
+from stream_ballgrow.option_values import parse_duration
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.roles.messages import ShardSummary
 from stream_ballgrow.roles.state import CoordinatorState
@@ -17,7 +18,7 @@ from stream_ballgrow.roles.summarizing import learning_rng
 from stream_ballgrow.series.flow import Flow, Presence
 from stream_ballgrow.series.lapses import Lapse
 from stream_ballgrow.series.traits import Traits
-from stream_ballgrow.settings import Settings, parse_duration
+from stream_ballgrow.settings import Settings
 
 
 def learn_window(

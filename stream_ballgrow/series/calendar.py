@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 
 from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.option_values import parse_duration
 from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.series.forecast.cycle import FOUND, SIZES, STARTS
 from stream_ballgrow.series.timing import Ticks
-from stream_ballgrow.settings import Settings, parse_duration
+from stream_ballgrow.settings import Settings
 
 MONTH = 31 * 86_400
 

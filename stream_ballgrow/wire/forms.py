@@ -54,9 +54,9 @@ from stream_ballgrow.roles.messages import (
     TickReport,
     WindowFacts,
 )
+from stream_ballgrow.roles.progress import ShardProgress
 from stream_ballgrow.roles.quiet import Quiet
 from stream_ballgrow.roles.state import Bookmark, CoordinatorState, Saved, Unfinished
-from stream_ballgrow.roles.worker import ShardProgress
 from stream_ballgrow.series.flow import Flow, Presence
 from stream_ballgrow.series.forecast.cycle import BIN
 from stream_ballgrow.series.journal import Entry, Replay

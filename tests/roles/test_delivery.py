@@ -14,7 +14,8 @@ from stream_ballgrow.results.publish import Published
 from stream_ballgrow.roles.coordinator import Coordinator
 from stream_ballgrow.roles.dispatcher import Dispatcher
 from stream_ballgrow.roles.messages import KeyChanges, ScoredBatch, SecondLook, ShardSummary
-from stream_ballgrow.roles.worker import ShardProgress, Worker
+from stream_ballgrow.roles.progress import ShardProgress
+from stream_ballgrow.roles.worker import Worker
 from stream_ballgrow.series.follower import Follower
 from stream_ballgrow.settings import Settings
 from tests.support.streams import blobs, detect

@@ -6,7 +6,8 @@ from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.roles.coordinator import Coordinator
 from stream_ballgrow.roles.dispatcher import Dispatcher
 from stream_ballgrow.roles.messages import SecondLook, ShardSummary
-from stream_ballgrow.roles.worker import ShardProgress, Worker
+from stream_ballgrow.roles.progress import ShardProgress
+from stream_ballgrow.roles.worker import Worker
 from stream_ballgrow.settings import Settings
 from tests.support.command import ballgrow, results, write_csv
 from tests.support.streams import blobs, detect

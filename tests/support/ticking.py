@@ -14,7 +14,8 @@ from stream_ballgrow.results.origin import Origin
 from stream_ballgrow.roles.coordinator import Coordinator
 from stream_ballgrow.roles.dispatcher import Dispatcher
 from stream_ballgrow.roles.messages import ScoredBatch, Tick
-from stream_ballgrow.roles.worker import ShardProgress, Worker
+from stream_ballgrow.roles.progress import ShardProgress
+from stream_ballgrow.roles.worker import Worker
 from stream_ballgrow.settings import Columns, Settings
 
 

@@ -9,7 +9,7 @@ from stream_ballgrow.cli.listing import Body
 from stream_ballgrow.cli.terminal import note
 from stream_ballgrow.errors import InputError
 from stream_ballgrow.kafka.client.options import Connection
-from stream_ballgrow.settings import parse_duration
+from stream_ballgrow.option_values import parse_duration
 
 if TYPE_CHECKING:
     from stream_ballgrow.kafka.feedback import Desk
