@@ -74,21 +74,21 @@ commands.worker_main()
 
 
 def test_keys_take_about_the_source_s_bytes_and_level_off_through_restarts(stack):
-    values = {f"f{n}": (50 + noise((150, 400), n)).round(2) for n in range(10)}
-    values["f0"][140, 7] += 30
+    values = {f"f{n}": (50 + noise((225, 400), n)).round(2) for n in range(10)}
+    values["f0"][215, 7] += 30
     records, held = fleet(1, **values), []
     stack.create_source()
     stack.configure(key="host", window=400, shards=1, window_timeout="1h", silence="1h")
     stack.start("dispatcher")
     stack.start("coordinator")
-    for done in range(12_000, 60_001, 12_000):
+    for done in range(18_000, 90_001, 18_000):
         worker = stack.start("worker")
-        send(stack, records[done - 12_000 : done])
+        send(stack, records[done - 18_000 : done])
         stack.wait_until_done(done)
         worker.terminate()
         assert worker.wait() == 0
         held.append(stack.held_bytes(f"{stack.name}.keys"))
-        if done == 12_000:
+        if done == 18_000:
             assert stack.cluster.bounds((f"{stack.name}.keys", 0))[0] == 0
             assert held[0] < 1.5 * stack.held_bytes(stack.source)
     assert max(held[3:]) < 1.2 * held[2] < 3 * held[0]

@@ -208,9 +208,10 @@ def test_records_that_expire_unread_are_reported(stack):
 
 
 def test_a_backlog_of_compressed_batches_goes_out_in_bounded_transactions(stack):
-    frame = pl.DataFrame(np.tile(blobs(10, np.zeros((1, 50))), (2000, 1)))
+    # Few enough records that the dispatcher need not wait for a worker.
+    frame = pl.DataFrame(np.tile(blobs(10, np.zeros((1, 166))), (600, 1)))
     message = frame.write_ipc_stream(None, compression="zstd").getvalue()
-    assert len(message) < 20_000
+    assert len(message) < frame.estimated_size() / 100
     stack.create_source()
     stack.send([message] * 16)
     stack.start("dispatcher")

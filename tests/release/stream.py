@@ -34,8 +34,15 @@ def records(start, stop, partition=0):
 
 
 def fleet(start, stop):
-    """Its anomalies are the records with a heat over 70."""
-    return [record | {"zone": "north"} for record in fleets.eventful()[start:stop].to_dicts()]
+    """Its anomalies are the records with a heat over 70.
+
+    Those after the stop are far greater, since a key gets used to spikes that keep coming.
+    """
+    return [
+        one
+        | {"zone": "north", "heat": one["heat"] + 1000 * (at >= FLEET_STOP and one["heat"] > 70)}
+        for at, one in enumerate(fleets.eventful()[start:stop].to_dicts(), start)
+    ]
 
 
 def week(start, stop):
