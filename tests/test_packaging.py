@@ -19,7 +19,7 @@ from tests.support.streams import blobs
 
 NOBODY = 65534
 # Small ones, which are quick to compile again.
-WORKER_KERNEL, FIT_KERNEL = "follower._smooth", "kmeans._means"
+WORKER_KERNEL, FIT_KERNEL = "counters.measure", "kmeans._means"
 
 
 def python(code, *arguments, **options):
