@@ -59,7 +59,7 @@ WITHOUT = {
 def replay(values, times):
     """Each record's score and alert, by one key's past alone."""
     batch = replace(Batch.of(values), times=times * 10**9)
-    followed = follower.Follower(Settings(), False).follow(batch, "yes", 0, ())
+    followed = follower.Follower(Settings(), False).follow(batch, "yes", ())
     scored = score_batch(batch, None, [], followed, Settings().alert_rate)
     return scored.scores, np.isin(np.arange(len(values)), scored.rows)
 

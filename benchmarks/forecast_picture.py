@@ -6,8 +6,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
+from stream_ballgrow.incidents.recent import BAND
 from stream_ballgrow.records.batch import Batch
-from stream_ballgrow.results.incidents.recent import BAND
 from stream_ballgrow.series.follower import Follower
 from stream_ballgrow.settings import Settings
 from tests.support.fleets import A_DAY, daily

@@ -120,7 +120,7 @@ class FrozenModel:
         if saved.keys and saved.state.shown:
             # A copy of these keys' past, which is dropped afterwards.
             follower.restore(saved.keys.of_keys(hash_texts(key_texts(batch))))
-            followed = follower.follow(batch, settings.series, 0, self.features)
+            followed = follower.follow(batch, settings.series, self.features)
         rules = resolve_rules(self._rules, self.features)
         scored = score_batch(batch, model, rules, followed, settings.alert_rate)
         nearest, squared = model.space.assign(batch.values, model.clusters.centers)

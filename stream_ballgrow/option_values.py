@@ -1,13 +1,21 @@
 """Reads the value of each kind of option, or raises ValueError with what was expected."""
 
+import csv
+import io
 import re
 import zoneinfo
+from functools import lru_cache
+from pathlib import Path
 
 from stream_ballgrow.errors import suggest
 from stream_ballgrow.rules import Rule
 
 MAX_WINDOW_RECORDS = 5_000_000
 MOST_SEASONS = 3
+INCIDENT_KINDS = "records", "stuck", "silent", "rate"
+MOST_DEPENDENCY_BYTES = 120_000
+"""They reach the roles of `serve` in one environment variable."""
+_DEPENDS = "key,depends_on\n"
 _NO_ZONES = {"localtime", "Factory", "posixrules"}
 """Files that lie among the zones, and name no place."""
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400, "w": 604800}
@@ -90,6 +98,49 @@ def tick(value: object) -> str:
     if not re.fullmatch(r"[\d.]+\s*[a-z]*", text) or not 0.1 <= parse_duration(text) <= 3600:
         raise ValueError("expected a time from 100ms to 1h, or off")
     return _as_seconds(text)
+
+
+def kinds(values: tuple[str, ...]) -> tuple[str, ...]:
+    wanted = {value.lower() for value in values}
+    if wanted != {"none"} and (odd := sorted(wanted - {*INCIDENT_KINDS})):
+        raise ValueError(
+            f"expected {', '.join(INCIDENT_KINDS)}, or none. {suggest(odd[0], INCIDENT_KINDS)}"
+        )
+    return tuple(sorted(wanted))
+
+
+def dependencies(value: object) -> str | None:
+    """A file's path becomes its rows, so that a pipeline keeps them and needs the file no more."""
+    if value is None or str(value).startswith(_DEPENDS):
+        return None if value is None else str(value)
+    try:
+        data = Path(str(value)).read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        rows = dependency_rows(text)
+    except OSError as error:
+        raise ValueError(f"the file cannot be read: {error.strerror}") from None
+    except (UnicodeError, csv.Error):
+        raise ValueError("expected a CSV file in UTF-8") from None
+    csv.writer(out := io.StringIO(), lineterminator="\n").writerows(sorted(set(rows)))
+    if len(out.getvalue().encode()) > MOST_DEPENDENCY_BYTES:
+        raise ValueError(f"its two columns hold over {MOST_DEPENDENCY_BYTES:,} bytes")
+    return _DEPENDS + out.getvalue()
+
+
+@lru_cache(maxsize=4)
+def dependency_rows(text: str) -> tuple[tuple[str, str], ...]:
+    """A key that depends on nothing may have an empty cell."""
+    for separator in ",;\t":
+        lines = csv.reader(
+            io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True
+        )
+        head, *rows = [[cell.strip() for cell in line] for line in lines if any(line)] or [[]]
+        if {"key", "depends_on"} <= {*(names := [name.lower() for name in head])}:
+            cells = (dict(zip(names, row, strict=False)) for row in rows)
+            return tuple(
+                (x["key"], x["depends_on"]) for x in cells if x.get("key") and x.get("depends_on")
+            )
+    raise ValueError("expected a CSV file whose first row names the columns key and depends_on")
 
 
 def series(value: object) -> object:

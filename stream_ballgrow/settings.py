@@ -152,6 +152,22 @@ class Settings(ClusterSettings):
         description="How long a change must last to become normal: a time, records, or never. "
         "With auto: 6h and 48 steps for a series, else 4,800 records.",
     )
+    page_at: float = Field(
+        1.0,
+        gt=0,
+        le=1e9,
+        description="The evidence that makes an incident major. Higher pages less.",
+    )
+    page_after: Duration | None = Field(
+        None, description="How long an incident must last to be major. Default: no time."
+    )
+    page_on: Annotated[Names, AfterValidator(read.kinds)] = Field(
+        (),
+        description="Kinds that may be major: records, stuck, silent, rate; or none. Default: all.",
+    )
+    depends: Annotated[str | None, BeforeValidator(read.dependencies)] = Field(
+        None, description="A CSV file with the columns key and depends_on, to rank suspects by."
+    )
     max_keys: int = Field(
         200_000, ge=1, le=10**8, description="Keys whose past is kept. Idle ones make room."
     )
@@ -171,6 +187,11 @@ class Settings(ClusterSettings):
         if self.series == "no" and self.season not in ("auto", "none"):
             raise ValueError("--season describes a series, so it cannot go with --series no")
         return self
+
+    @property
+    def dependencies(self) -> tuple[tuple[str, str], ...]:
+        """Each key, with one that it depends on."""
+        return read.dependency_rows(self.depends) if self.depends else ()
 
     @property
     def shard_keys(self) -> int:

@@ -33,4 +33,5 @@ def flag(option: str) -> str:
 def shown_value(value: object) -> str:
     """An option's value, as one would type it."""
     text = ",".join(value) if isinstance(value, tuple) else "" if value is None else str(value)
-    return text or "none"
+    rows = text.count("\n") - 1  # A file's, as of --depends.
+    return counted(rows, "row") if rows >= 0 else text or "none"

@@ -2,38 +2,29 @@
 
 import math
 import time
-from collections import deque
 from collections.abc import Sequence
 
-import numpy as np
-
+from stream_ballgrow.incidents.feedback import Feedback, Item
 from stream_ballgrow.kafka.shift import Polled, Shift
 from stream_ballgrow.kafka.state.control import Control
 from stream_ballgrow.option_values import parse_duration
-from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.records.schema import Schema
-from stream_ballgrow.results.feedback import Feedback, Item
 from stream_ballgrow.roles.checkpoints import LaneCheckpoint
 from stream_ballgrow.roles.lanes import stream_time
 from stream_ballgrow.roles.messages import Tick
-
-MARKS = 256
-"""A mark is the stream time at a tick."""
 
 
 class Ticker:
     def __init__(self, shift: Shift) -> None:
         pipeline, self._own = shift.pipeline, shift.partitions
-        self._series, every = pipeline.settings.series != "no", pipeline.settings.tick
+        every = pipeline.settings.tick
         self._every = math.inf if every == "off" else parse_duration(every)
         self._control = Control.read(pipeline, shift.reader)
         self.offsets = {self._control.partition: self._control.end}
         self._sent: list[Item] | None = None if self._control.end else []
         """None after a start, as what the last dispatcher sent is not known."""
         self._slot: int | None = None
-        self._accepted: int | None = None
-        self._since = self._heard = time.monotonic()
-        self._marks = deque[int](maxlen=MARKS)
+        self._since = time.monotonic()
 
     def listen(self, polled: Polled) -> None:
         """Takes the control topic's messages out of `polled`."""
@@ -47,17 +38,11 @@ class Ticker:
     def tick(self, lanes: Sequence[LaneCheckpoint], schema: Schema) -> Tick | None:
         now, slot = time.monotonic(), min(lane.state.slot for lane in lanes)
         if slot != self._slot or not any(lane.state.records for lane in lanes):
-            self._slot, self._since, self._heard = slot, now, now
+            self._slot, self._since = slot, now
         items = self._control.in_force(time.time())
         changed = self._sent is None or list(map(id, items)) != list(map(id, self._sent))
         if not changed and now < self._since + self._every:
             return None
-        number, accepted = lanes[0].ticks + 1, sum(lane.accepted for lane in lanes)
-        seconds = (now - self._heard) * (accepted != self._accepted)
-        self._heard += seconds
-        self._sent, self._accepted, self._since = items, accepted, now
-        if seconds and self._series and (mark := stream_time(lanes, self._own)) != NO_TIME:
-            self._marks.append(mark)
+        number, self._sent, self._since = lanes[0].ticks + 1, items, now
         feedback = Feedback.of(items, number) if changed else None
-        marks = np.unique(np.array(self._marks, np.int64))
-        return Tick(number, schema.features, seconds, feedback, schema.key, marks)
+        return Tick(number, schema.features, feedback, schema.key, stream_time(lanes, self._own))

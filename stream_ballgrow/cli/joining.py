@@ -30,10 +30,10 @@ def do_feedback(
     if bool(give) + listed + (undo is not None) != 1:
         what = "an incident" if kind == "accept" else "--key or --feature with --for"
         raise InputError(f"Give just one of: {what}; --list; --undo ID.")
+    from stream_ballgrow.incidents.feedback import Acceptance, Mute
     from stream_ballgrow.kafka.feedback import Desk
     from stream_ballgrow.kafka.state.opening import joined
     from stream_ballgrow.kafka.status import Statuses
-    from stream_ballgrow.results.feedback import Acceptance, Mute
 
     with joined(connection) as opened:
         desk = Desk(*opened)

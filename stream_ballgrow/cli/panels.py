@@ -6,7 +6,8 @@ PANELS = {
     "Columns": "features ignore id categories time time_format missing absent only",
     "Keys and series": "key series season timezone max_keys",
     "Windows": "window window_timeout lag",
-    "Alerts and incidents": "alert_rate memory adopt rule tick silence",
+    "Alerts and incidents": "alert_rate memory adopt rule page_at page_after page_on depends "
+    "tick silence",
     "Clusters and outliers": "k outliers horizon scale objective project",
     "Shards and summaries": "shards partition method summary_size rounds seed",
     "Backtest": "label normal",

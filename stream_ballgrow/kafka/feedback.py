@@ -7,14 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from stream_ballgrow.errors import InputError, suggest
-from stream_ballgrow.kafka.client.reading import Reader
-from stream_ballgrow.kafka.history import History
-from stream_ballgrow.kafka.state.control import Control, write_control
-from stream_ballgrow.kafka.state.keys import read_names
-from stream_ballgrow.kafka.state.pipeline import Pipeline
-from stream_ballgrow.monitor.history import describe_item, find_incident
-from stream_ballgrow.records.keys import shown_key
-from stream_ballgrow.results.feedback import (
+from stream_ballgrow.incidents.feedback import (
     MOST_ITEMS,
     MUTE_PREFIX,
     Acceptance,
@@ -23,6 +16,13 @@ from stream_ballgrow.results.feedback import (
     Undo,
     matches,
 )
+from stream_ballgrow.kafka.client.reading import Reader
+from stream_ballgrow.kafka.history import History
+from stream_ballgrow.kafka.state.control import Control, write_control
+from stream_ballgrow.kafka.state.keys import read_names
+from stream_ballgrow.kafka.state.pipeline import Pipeline
+from stream_ballgrow.monitor.history import describe_item, find_incident
+from stream_ballgrow.records.keys import shown_key
 from stream_ballgrow.results.publish import Body
 
 WAIT_SECONDS = 15
@@ -50,7 +50,7 @@ class Desk:
                 f"The samples of {name} have expired, or an earlier release kept too little of "
                 "them. Accept the next incident of its kind."
             )
-        alerts = incident.alerts.bare()
+        alerts = incident.alerts
         given = Acceptance(name, alerts, event["summary"], time.time(), reason, incident.features)
         if given.with_features(self._pipeline.features) is None:
             raise InputError(f"{name} is about a feature that the pipeline no longer has.")

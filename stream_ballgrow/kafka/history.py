@@ -7,13 +7,14 @@ from itertools import islice, takewhile
 
 import orjson
 
+from stream_ballgrow.incidents.describe import describe
+from stream_ballgrow.incidents.incident import Incident
 from stream_ballgrow.kafka.client.driver import Message
 from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.state.parts import Joiner
 from stream_ballgrow.kafka.state.pipeline import Pipeline
 from stream_ballgrow.kafka.state.store import reading_state
 from stream_ballgrow.monitor.history import alerts_of, last_events
-from stream_ballgrow.results.incidents.incident import Incident
 from stream_ballgrow.results.publish import Body
 from stream_ballgrow.roles.checkpoints import CoordinatorCheckpoint
 from stream_ballgrow.roles.state import CoordinatorState
@@ -43,7 +44,7 @@ class History:
         features = self.at(state).features
         for one in state.ledger.incidents:
             if found.get(one.name, {}).get("event") != "closed":
-                found[one.name] = one.describe(state.finished, features) | vars(
+                found[one.name] = describe(one, state.finished, features) | vars(
                     self._pipeline.origin
                 )
         return found

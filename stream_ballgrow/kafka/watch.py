@@ -12,7 +12,7 @@ from stream_ballgrow.kafka.client.reading import Reader, newest
 from stream_ballgrow.kafka.history import closed_incidents
 from stream_ballgrow.kafka.state.pipeline import Pipeline
 from stream_ballgrow.kafka.status import Statuses
-from stream_ballgrow.monitor.board import HISTORY, KEPT, Board
+from stream_ballgrow.monitor.board import HISTORY, KEPT, KEPT_ALERTS, KEPT_INCIDENTS, Board
 from stream_ballgrow.monitor.view import Heading, Scene, build_view, warming_up
 from stream_ballgrow.results.publish import Body, Published
 from stream_ballgrow.roles.state import CoordinatorState
@@ -22,8 +22,8 @@ FRESH_SECONDS = 1.0
 _FOLLOWED = {
     "archive": 5 * KEPT,
     "models": HISTORY,
-    "alerts": 10 * KEPT,
-    "incidents": 10 * KEPT,
+    "alerts": 4 * KEPT_ALERTS,
+    "incidents": 4 * KEPT_INCIDENTS,
     "drift": KEPT,
     "outliers": KEPT,
 }
@@ -74,7 +74,7 @@ class Watch:
             if start < ends[partition]:
                 found = newest(reader, partition, start, ends[partition], _FOLLOWED[kind])
                 if kind == "archive":
-                    self._board.add_traces(closed_incidents(partition[0], found))
+                    self._board.add_plots(closed_incidents(partition[0], found))
                 else:
                     texts, stamps = (
                         [m.value for m in found if m.value],

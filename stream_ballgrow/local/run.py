@@ -176,7 +176,7 @@ class LocalRun:
         with self._metrics.stage("commit"):
             self._folder.write(output)
         if not isinstance(output, Scores):
-            self.board.add_traces(self._hub.coordinator.closed)
+            self.board.add_plots(self._hub.coordinator.closed)
             self.board.add(output)
             if self._watched:
                 self._measure(output)

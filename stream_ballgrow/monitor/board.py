@@ -10,14 +10,16 @@ from operator import itemgetter
 import orjson
 
 from stream_ballgrow.core.arrays import Floats
+from stream_ballgrow.incidents.incident import Incident
 from stream_ballgrow.monitor.history import completed
+from stream_ballgrow.monitor.plots import plots_of
 from stream_ballgrow.records.extract import Parsed
-from stream_ballgrow.results.incidents.incident import Incident
-from stream_ballgrow.results.incidents.traces import Trace
 from stream_ballgrow.results.publish import Body, Published
 
 HISTORY = 300
 KEPT = 100
+KEPT_INCIDENTS, KEPT_ALERTS = 1000, 500
+"""Of each severity; and of the strongest and of the newest."""
 
 
 class Board:
@@ -29,14 +31,14 @@ class Board:
         self.model: Body | None = None
         self.models = deque[Body](maxlen=HISTORY)
         self.outliers: list[bytes] = []
-        self.recent_alerts = deque[bytes](maxlen=KEPT)
+        self.recent_alerts = deque[bytes](maxlen=KEPT_ALERTS)
         self._top_alerts: list[tuple[float, bytes]] = []
         self.incidents: dict[str, Body] = {}
         """Each one's last event."""
         self.published: dict[str, float] = {}
         """When each of their events came out, in milliseconds since 1970, by its id."""
-        self.traces: dict[str, tuple[Trace, tuple[str, ...]]] = {}
-        """Of closed incidents, each with the features that there were."""
+        self.plots: dict[str, list[Body | None]] = {}
+        """Of the newest closed incidents' suspects."""
         self.drift = deque[Body](maxlen=KEPT)
         self.first_reject: Body | None = None
 
@@ -46,12 +48,10 @@ class Board:
             self.counts["skipped"] += parsed.skipped
             self.counts["missing_values"] += parsed.missing_values
 
-    def add_traces(self, closed: Iterable[Incident]) -> None:
-        """Before their events, which let go of the traces that are not needed."""
+    def add_plots(self, closed: Iterable[Incident]) -> None:
+        """Before their events, which let go of the plots that are not needed."""
         with self.lock:
-            self.traces |= {
-                one.name: (one.alerts.trace, one.features) for one in closed if one.alerts.trace
-            }
+            self.plots |= {one.name: plots_of(one, one.features) for one in closed}
 
     def add(self, published: Published, stamps: Sequence[float] = ()) -> None:
         """`stamps` say when each came out, in milliseconds, if that was not just now."""
@@ -94,10 +94,10 @@ class Board:
 
     def _add_alerts(self, texts: list[bytes], known: Floats | None) -> None:
         """Kept as text: in a flood, most are pushed out before anyone looks."""
-        self.recent_alerts.extend(texts[-KEPT:])
+        self.recent_alerts.extend(texts[-KEPT_ALERTS:])
         severities = map(severity, map(orjson.loads, texts)) if known is None else known.tolist()
         both = [*self._top_alerts, *zip(severities, texts, strict=True)]
-        self._top_alerts = heapq.nlargest(KEPT, both, key=itemgetter(0))
+        self._top_alerts = heapq.nlargest(KEPT_ALERTS, both, key=itemgetter(0))
 
     def _add_models(self, bodies: list[Body]) -> None:
         for body in bodies:
@@ -109,16 +109,20 @@ class Board:
     def _add_incidents(self, texts: list[bytes], stamps: Sequence[float]) -> None:
         for body, stamp in zip(map(orjson.loads, texts), stamps, strict=True):
             self.counts[body["event"]] += 1
+            self.counts[body["severity"]] += body["incident"] not in self.incidents
             self.incidents[body["incident"]], self.published[body["id"]] = completed(body), stamp
         for level in ("major", "minor"):  # Each its own room, or strays would push out the pages.
             alike = (one for one in self.incidents.values() if one["severity"] == level)
-            for name in [one["incident"] for one in alike if one["event"] == "closed"][:-KEPT]:
+            closed = [one["incident"] for one in alike if one["event"] == "closed"]
+            for name in closed[:-KEPT]:
+                self.plots.pop(name, None)
+            for name in closed[:-KEPT_INCIDENTS]:
                 del self.incidents[name]
                 for event in ("opened", "closed"):
                     self.published.pop(f"{name}-{event}", None)
-        for name in list(self.traces)[:-KEPT]:
+        for name in list(self.plots)[: -5 * KEPT]:
             if name not in self.incidents:
-                del self.traces[name]
+                del self.plots[name]
 
 
 def severity(alert: Body) -> float:

@@ -5,21 +5,29 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stream_ballgrow.errors import InputError
-from stream_ballgrow.results.feedback import Item, Mute
-from stream_ballgrow.results.incidents.groups import MOST_KEYS
-from stream_ballgrow.results.incidents.summary import summarize
-from stream_ballgrow.results.incidents.tracking import Ledger
+from stream_ballgrow.incidents.describe import summarize
+from stream_ballgrow.incidents.feedback import Item, Mute
+from stream_ballgrow.incidents.tracking import Ledger
 from stream_ballgrow.results.publish import Body, iso_time
 
 
 def completed(event: Body) -> Body:
-    """With the fields that the first release did not publish."""
-    if "summary" in event:
+    """With the fields that earlier releases did not publish."""
+    if "suspects" in event:
         return event
-    features = [{"value": None, "expected": None, **one} for one in event["features"]]
-    whole = {"kind": "records", "key": None, "keys": [], **event, "features": features}
-    outcome = "ended" if event["event"] == "closed" else None
-    return whole | {"summary": summarize(whole), "follows": None, "outcome": outcome}
+    keys, closed = event.get("keys", []), event["event"] == "closed"
+    whole = {"kind": "records", "key": None, "keys": keys, "all_keys": keys, "key_count": len(keys)}
+    whole |= {
+        "suspects": [],
+        "influencers": [],
+        "accepted": False,
+        "evidence": None,
+        "follows": None,
+    }
+    whole |= {"began": event["first"]["time"], "ended": event["last"]["time"] if closed else None}
+    whole |= {"outcome": "ended" if closed else None, **event}
+    whole["features"] = [{"value": None, "expected": None, **one} for one in event["features"]]
+    return {"summary": summarize(whole)} | whole
 
 
 def last_events(events: Iterable[Body]) -> dict[str, Body]:
@@ -36,14 +44,13 @@ def find_incident(incidents: dict[str, Body], name: str) -> Body:
 
 
 def alerts_of(incident: Body, alerts: Iterable[Body]) -> Iterator[Body]:
-    """Alerts do not name their incident. These lie within it, and point its way."""
+    """Alerts do not name their incident. These lie within it, with its keys or features."""
     ways = {(one["feature"], one["direction"]) for one in incident["features"]}
-    first, last, keys = _mark(incident["first"]), _mark(incident["last"]), incident["keys"]
+    first, last, keys = _mark(incident["first"]), _mark(incident["last"]), {*incident["all_keys"]}
     for alert in alerts if incident["count"] else ():
         why = alert["why"][0]
         way = why["feature"], "up" if why["value"] > why["expected"] else "down"
-        own = len(keys) in (0, MOST_KEYS) or alert.get("key") in keys
-        if way in ways and own and first <= _mark(alert) <= last:
+        if (alert.get("key") in keys if keys else way in ways) and first <= _mark(alert) <= last:
             yield alert
 
 

@@ -6,17 +6,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from stream_ballgrow.monitor.board import KEPT, Board
+from stream_ballgrow.incidents.describe import describe
+from stream_ballgrow.incidents.flow import FACTOR
+from stream_ballgrow.monitor.board import Board
 from stream_ballgrow.monitor.history import milliseconds
-from stream_ballgrow.results.incidents.causes import WIDE
-from stream_ballgrow.results.incidents.traces import Trace
+from stream_ballgrow.monitor.plots import plots_of
 from stream_ballgrow.results.publish import Body
 from stream_ballgrow.roles.state import CoordinatorState
-from stream_ballgrow.series.flow import FACTOR
 from stream_ballgrow.wording import listing
 
 RATE_WINDOWS = 20
 """Shown before an incident of the whole stream."""
+MUTED_KEYS = 8
+"""For more, the command mutes the features instead."""
 
 
 def list_incidents(
@@ -24,12 +26,12 @@ def list_incidents(
 ) -> list[Body]:
     """Open before closed, major before minor, and then the newest first."""
     events = {name: one for name, one in board.incidents.items() if one["event"] == "closed"}
-    traces = {**board.traces}
+    plots = {**board.plots}
     # Open ones come from the state, as their events carry only the count at opening.
     for one in state.ledger.incidents:
         if one.name not in events:
-            events[one.name] = one.describe(state.finished, features)
-            traces |= {one.name: (one.alerts.trace, features)} if one.alerts.trace else {}
+            events[one.name] = describe(one, state.finished, features)
+            plots[one.name] = plots_of(one, features)
     ranked = sorted(
         events.values(),
         key=lambda one: (
@@ -46,28 +48,12 @@ def list_incidents(
                 f"{event}_at": board.published.get(f"{one['incident']}-{event}")
                 for event in ("opened", "closed")
             },
-            "plot": _plot(*traced)
-            if (traced := traces.get(one["incident"]))
-            else _rate_plot(one, board),
+            "plot": next(iter(plots.get(one["incident"], ())), None) or _rate_plot(one, board),
+            "other_plots": plots.get(one["incident"], [])[1:],
             "commands": _commands(one, flags) if flags else None,
         }
-        for one in ranked[:KEPT]
+        for one in ranked
     ]
-
-
-def _plot(trace: Trace, features: tuple[str, ...]) -> Body:
-    along = trace.times // 10**6 if trace.timed else trace.offsets
-    values, lows, highs = trace.values.T.tolist()
-    return {
-        "label": features[trace.feature] + " a second" * trace.per_second,
-        "key": trace.key,
-        "axis": "time" if trace.timed else "offset",
-        "x": along.tolist(),
-        "value": values,
-        "low": lows,
-        "high": highs,
-        "alert": np.flatnonzero(trace.alerted).tolist(),
-    }
 
 
 def _rate_plot(incident: Body, board: Board) -> Body | None:
@@ -99,7 +85,7 @@ def _rate_plot(incident: Body, board: Board) -> Body | None:
 
 def _commands(incident: Body, flags: str) -> Body:
     name, keys = incident["incident"], incident["keys"]
-    if 0 < len(keys) <= WIDE:
+    if 0 < len(keys) <= MUTED_KEYS:
         what, scope = " ".join(f"--key={_pattern(key)}" for key in keys), listing(keys, 3)
     else:
         features = [one["feature"] for one in incident["features"]]

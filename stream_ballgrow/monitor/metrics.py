@@ -18,12 +18,12 @@ from prometheus_client import (
     generate_latest,
 )
 
+from stream_ballgrow.incidents.incident import Incident
 from stream_ballgrow.model.drift.changes import Kind
 from stream_ballgrow.monitor.paging import IncidentSeries
 from stream_ballgrow.monitor.server import Response, Routes
 from stream_ballgrow.records.extract import Parsed
 from stream_ballgrow.records.rejects import Cause
-from stream_ballgrow.results.incidents.incident import Incident
 from stream_ballgrow.results.publish import Published
 from stream_ballgrow.roles.state import CoordinatorState
 
@@ -206,8 +206,7 @@ class Metrics:
                 self._tick.set_to_current_time()
             self._muted.inc(state.ledger.muted - old.ledger.muted)
         self._show_incidents(state.ledger.incidents)
-        features = state.model.features if state.model else None
-        self.incidents.show(state.ledger.incidents, closed, features)
+        self.incidents.show(state.ledger.incidents, closed)
         if (model := state.model) is None or state.memory is None:
             return
         points, clusters = len(state.horizon[-1].points.weights), model.clusters

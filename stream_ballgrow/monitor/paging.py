@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from stream_ballgrow.results.incidents.incident import Incident, headline
-from stream_ballgrow.results.incidents.summary import figures
-from stream_ballgrow.wording import number, one_line
+from stream_ballgrow.incidents.incident import Incident
+from stream_ballgrow.wording import one_line
 
 MOST_SERIES, LABEL = 20, 200
 UNSEEN_SECONDS = 120
@@ -32,18 +31,15 @@ class IncidentSeries(Collector):
         self._shown: dict[str, _Shown] = {}
         self._lock = threading.Lock()
 
-    def show(
-        self,
-        current: Sequence[Incident],
-        closed: Sequence[Incident],
-        features: tuple[str, ...] | None,
-    ) -> None:
+    def show(self, current: Sequence[Incident], closed: Sequence[Incident]) -> None:
         """The oldest come first, so that a newer incident never resolves an older one's alert."""
         now, majors = time.monotonic(), [one for one in current if one.major][:MOST_SERIES]
         with self._lock:
             old, self._shown = self._shown, {}
             for one in (*majors, *(one for one in closed if one.major)):
-                shown = old.pop(one.name, None) or _Shown(self._labels(one, features))
+                shown = old.pop(one.name, None) or _Shown(
+                    [one.name, *(one_line(x, LABEL) for x in one.labels)]
+                )
                 shown.count, shown.closed = one.alerts.count, now if one.outcome else None
                 self._shown[one.name] = shown
             self._shown |= {name: one for name, one in old.items() if self._waits(one, now)}
@@ -69,16 +65,3 @@ class IncidentSeries(Collector):
 
     def _link(self, name: str) -> str:
         return f"{self.page_url.rstrip('/')}/#{name}" if self.page_url else ""
-
-    def _labels(self, incident: Incident, features: tuple[str, ...] | None) -> list[str]:
-        """Before the first model, only silence opens an incident, and that names no feature."""
-        opening = incident.opening
-        told = headline(opening, features or ("",) * opening.samples.records.values.shape[1])
-        leader = told["features"][0]
-        value, expected = leader["value"], leader["expected"]
-        if expected is None or value is None:
-            pair = leader.get("category") or ("" if value is None else number(value)), ""
-        else:
-            pair = figures(value, expected)
-        texts = incident.name, told["kind"], told["key"] or "", told["summary"], leader["feature"]
-        return [one_line(text, LABEL) for text in (*texts, *pair)]

@@ -30,6 +30,8 @@ class Batch:
     """One column of text, if the records came in Kafka messages with keys."""
     utc_offsets: Ints | None = None
     """Seconds, if the times were written with any."""
+    stamps: Ints | None = None
+    """(records, 2), from the dispatcher: the stream time, and the count of records before."""
 
     @staticmethod
     def of(values: Floats, first_offset: int = 0, partition: int = 0) -> "Batch":
@@ -41,7 +43,7 @@ class Batch:
         if len(parts) == 1:
             return parts[0]
         frames = [part.context for part in parts if part.context is not None]
-        keys = None
+        keys, stamped = None, any(part.stamps is not None for part in parts)
         if any(part.message_keys is not None for part in parts):
             blank = pl.DataFrame(schema={MESSAGE_KEY: pl.String})
             keys = pl.concat(
@@ -57,18 +59,27 @@ class Batch:
             parts[0].categories,
             keys,
             join_offsets([(part.utc_offsets, len(part)) for part in parts]),
+            np.concatenate([part.stamped for part in parts]) if stamped else None,
         )
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def stamped(self) -> Ints:
+        """`stamps`. The records of format 2 have none, and go by their own times."""
+        if self.stamps is not None:
+            return self.stamps
+        return np.column_stack([self.times.clip(0), np.zeros_like(self.times)])
 
     def take(self, rows: Ints) -> "Batch":
         context = None if self.context is None else self.context[rows]
         values, places = self.values.take(rows, axis=0), self.places.take(rows, axis=0)
         keys = None if self.message_keys is None else self.message_keys[rows]
         offsets = None if self.utc_offsets is None else self.utc_offsets[rows]
-        times = self.times[rows]
-        return Batch(values, places, times, context, self.key, self.categories, keys, offsets)
+        stamps = None if self.stamps is None else self.stamps.take(rows, axis=0)
+        named = self.times[rows], context, self.key, self.categories
+        return Batch(values, places, *named, keys, offsets, stamps)
 
     def cut(self, count: int) -> tuple["Batch", "Batch"]:
         """The first so many records and the others, with no copy."""
@@ -76,8 +87,8 @@ class Batch:
         def part(rows: slice) -> Batch:
             frames = (None if x is None else x[rows] for x in (self.context, self.message_keys))
             arrays = self.values[rows], self.places[rows], self.times[rows]
-            offsets = None if self.utc_offsets is None else self.utc_offsets[rows]
-            return Batch(*arrays, next(frames), self.key, self.categories, next(frames), offsets)
+            rest = (None if x is None else x[rows] for x in (self.utc_offsets, self.stamps))
+            return Batch(*arrays, next(frames), self.key, self.categories, next(frames), *rest)
 
         return part(slice(count)), part(slice(count, None))
 

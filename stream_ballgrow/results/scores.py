@@ -29,7 +29,9 @@ class Scored:
     waiting: Mask
     """The memory would alert, and the shard has not adopted it."""
     rows: Ints
-    """The alerts. The next two have a row for each, and the categories follow the features."""
+    """The alerts. The next three have a row for each, and the categories follow the features."""
+    limits: Floats
+    """How many times its limit each one is, on a scale that grows as a square at first."""
     expected: Floats
     shares: Floats
     excused: dict[str, int] = field(default_factory=dict)
@@ -37,9 +39,8 @@ class Scored:
 
     def only(self, kept: Mask) -> "Scored":
         """With some of the alerts."""
-        return replace(
-            self, rows=self.rows[kept], expected=self.expected[kept], shares=self.shares[kept]
-        )
+        names = "rows", "limits", "expected", "shares"
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
 
 
 def score_batch(
@@ -73,7 +74,8 @@ def score_batch(
     may_alert, own = np.full(n, warm), np.zeros(n, bool)
     if followed:
         rate = (model and model.rate) or rate
-        by_past = threshold * _by_past(followed, rate, None if excused is None else counted)
+        by_past, surprises = _by_past(followed, rate, None if excused is None else counted)
+        by_past = threshold * by_past
         own = followed.own | ((by_past > np.maximum(scores, threshold)) & warm)
         scores, may_alert = np.where(own, by_past, scores), may_alert | own
     if excused is not None:
@@ -83,11 +85,12 @@ def score_batch(
 
     rows = ((scores > threshold) & may_alert).nonzero()[0]
     expected, shares = np.full((len(rows), d), np.nan), np.zeros((len(rows), d))
+    limits = np.minimum(scores[rows] / threshold, 1e6) ** 2
     if model and not (mine := own[rows]).all():
         expected[~mine], shares[~mine] = model.scorer.cells.explain(values[rows[~mine]])
     if followed and (mine := own[rows]).any():
         terms = (followed.judged.terms * counted)[rows[mine]].astype(np.float64)
-        expected[mine] = followed.expected(rows[mine])
+        expected[mine], limits[mine] = followed.expected(rows[mine]), surprises[rows[mine]]
         shares[mine] = terms / np.maximum(np.abs(terms).sum(axis=1, keepdims=True), 1e-300)
     if batch.categories:
         weights = (each[:, rows] / scores[rows]).T ** SHARPNESS
@@ -95,7 +98,7 @@ def score_batch(
         shares = np.hstack([shares * weights[:, :1], -weights[:, 1:]])
         usual = [_commonest(model, name) for name in batch.categories]
         expected = np.hstack([expected, np.tile(usual, (len(rows), 1))])
-    return Scored(scores, threshold, deviations, waiting, rows, expected, shares)
+    return Scored(scores, threshold, deviations, waiting, rows, limits, expected, shares)
 
 
 def excuse(
@@ -125,16 +128,20 @@ def excuse(
     )
 
 
-def _by_past(followed: Followed, rate: float, counted: Mask | None) -> Floats:
-    """Over the threshold: above 1 for an alert, and below it for any other record."""
-    scores, alerted = followed.at_rate(rate)
+def _by_past(followed: Followed, rate: float, counted: Mask | None) -> tuple[Floats, Floats]:
+    """Over the threshold: above 1 for an alert, and below it for any other record.
+
+    Also gives each record's own surprise, over the limit.
+    """
+    scores, surprises, alerted = followed.at_rate(rate)
     if counted is not None:
         terms = np.abs(followed.judged.terms)
         left = 1 - (terms * ~counted).sum(axis=1) / np.maximum(terms.sum(axis=1), 1e-30)
-        scores, alerted = scores * left, alerted & ((left > 0.5) | (scores * left > 1))
+        scores, surprises = scores * left, surprises * left
+        alerted = alerted & ((left > 0.5) | (scores > 1))
     # A key's score is still high just after a spike. Those records keep their order.
     quiet = np.minimum(scores / (1 + scores**SHARPNESS) ** (1 / SHARPNESS), 1)
-    return np.asarray(np.where(alerted, np.maximum(scores, 1 + LEAST_LEAD * scores), quiet))
+    return np.where(alerted, np.maximum(scores, 1 + LEAST_LEAD * scores), quiet), surprises
 
 
 def _excused(gaps: Floats, rule: Rule) -> Mask:

@@ -8,15 +8,14 @@ from typing import TypeVar
 import numpy as np
 
 from stream_ballgrow.errors import BallgrowError
+from stream_ballgrow.incidents.describe import describe
+from stream_ballgrow.incidents.incident import Incident
 from stream_ballgrow.model.model import Model, Summary, fit_horizon
 from stream_ballgrow.records.batch import NO_TIME
-from stream_ballgrow.results.incidents.grouping import group_lapses
-from stream_ballgrow.results.incidents.incident import Incident
-from stream_ballgrow.results.incidents.tracking import Findings, Tracker
 from stream_ballgrow.results.models import describe_change, describe_clusters, describe_series
 from stream_ballgrow.results.outliers import merge_farthest, trimmed_points
 from stream_ballgrow.results.publish import Body, Published, iso_time, publish
-from stream_ballgrow.roles.judging import start_tracker
+from stream_ballgrow.roles.judging import Step, finish, start_tracker, take_findings, take_silence
 from stream_ballgrow.roles.learning import learn_window, watch_window
 from stream_ballgrow.roles.messages import (
     SecondLook,
@@ -27,7 +26,6 @@ from stream_ballgrow.roles.messages import (
 )
 from stream_ballgrow.roles.state import CoordinatorState, Unfinished
 from stream_ballgrow.roles.transition import Transition
-from stream_ballgrow.series.flow import flow_lapse
 from stream_ballgrow.settings import Settings
 
 T = TypeVar("T")
@@ -53,7 +51,9 @@ class Coordinator:
         """Run it to its end. A model comes as soon as it is fitted, since workers wait for it."""
         if self.needs(message):
             if isinstance(message, Silence):
-                yield from self._mind_silence(message)
+                step = take_silence(self.state, self._settings, message)
+                if (events := self._announce(step, message.features)).count:
+                    yield events
             elif isinstance(message, TickReport):
                 self._reports[message.tick.number][message.shard] = message
             elif isinstance(message, ShardSummary):
@@ -86,16 +86,15 @@ class Coordinator:
             return []
         features = self.state.model.features
         (tracker := start_tracker(self.state, self._settings, features)).end_input()
-        return [
-            one for one in [self._announce(tracker, self.state.finished - 1, features)] if one.count
-        ]
+        events = self._announce(
+            finish(self.state, tracker, True), features, self.state.finished - 1
+        )
+        return [events] if events.count else []
 
     def revise(self, transition: Transition) -> Published:
         """Every window so far must be finished. Returns the incidents that this closes."""
-        self.state, closed = transition.coordinator(self.state)
         self._settings = transition.after
-        self.closed += closed
-        return publish("incidents", [x.describe(self.state.finished, x.features) for x in closed])
+        return self._announce(transition.coordinator(self.state), transition.old_features)
 
     def _take_tick(self) -> list[TickReport]:
         """The next tick waits for the windows before its own, so that incidents open in order."""
@@ -128,8 +127,10 @@ class Coordinator:
         (model,) = learned.for_workers()
         yield model
 
-        learned, changes, lapses = watch_window(state, learned, summaries)
-        unfinished = Unfinished(clustered, facts.records, tuple(group_lapses(lapses)))
+        learned, changes, shares = watch_window(state, learned, summaries)
+        unfinished, pulse = Unfinished(clustered, facts.records, facts.pulse.now), facts.pulse
+        if pulse.series != "no" and not pulse.followed:
+            unfinished = replace(unfinished, last=pulse.last, shares=shares)
         self.state = replace(
             learned,
             window=state.window + 1,
@@ -162,46 +163,37 @@ class Coordinator:
             candidates = [message.candidates for message in summaries if message.candidates]
             yield trimmed_points(candidates, model, t).publish(model)
 
-    def _mind_silence(self, silence: Silence) -> Iterator[Published]:
-        """An odd number opens an incident, and the next closes it."""
-        state, window, group = self.state, self.state.finished, None
-        tracker, flow = start_tracker(state, self._settings, silence.features), state.flow
-        if silence.number % 2:
-            (group,) = group_lapses([flow_lapse("silent", window, -1, silence.last)])
-            flow = replace(flow, announced=int(silence.last.times[0]))
-        tracker.mind_silence(group)
-        self.state = replace(state, silences=silence.number, flow=flow)
-        if (events := self._announce(tracker, window, silence.features)).count:
-            yield events
-
     def _mind_tick(self, reports: list[TickReport]) -> list[Published]:
         state, tick = self.state, reports[0].tick
-        tracker = start_tracker(state, self._settings, tick.features)
-        findings = [report.findings for report in reports]
-        tracker.tick(findings, tick.feedback or state.ledger.feedback, tick.seconds)
-        self.state = replace(state, ticks=tick.number)
-        return [self._announce(tracker, state.finished, tick.features)]
+        ledger = replace(state.ledger, feedback=tick.feedback or state.ledger.feedback)
+        state, found = (
+            replace(state, ticks=tick.number, ledger=ledger),
+            [x.findings for x in reports],
+        )
+        step = take_findings(state, self._settings, tick.features, found, tick.now)
+        return [self._announce(step, tick.features)]
 
     def _finish_window(self, looks: list[SecondLook]) -> list[Published]:
-        state, window = self.state, self.state.unfinished[0]
+        window, found = self.state.unfinished[0], [look.findings for look in looks]
         model, t = window.model, self._settings.budget(window.records)
-        findings = [Findings(window.lapses)]
-        for look in looks:
-            # The clock may have told of a gap already.
-            groups = look.findings.groups
-            new = [one for one in groups if not one.is_gap or one.first[0] > state.flow.announced]
-            findings.append(replace(look.findings, groups=tuple(new)))
-        tracker = start_tracker(state, self._settings, model.features, window.records)
-        exceeded = state.budget_exceeded + (tracker.end_window(findings) > t)
-        self.state = replace(state, unfinished=state.unfinished[1:], budget_exceeded=exceeded)
+        step = take_findings(self.state, self._settings, model.features, found, window.now, window)
+        events, state = self._announce(step, model.features), self.state
+        self.state = replace(
+            state,
+            unfinished=state.unfinished[1:],
+            budget_exceeded=state.budget_exceeded + (state.ledger.alerts > t),
+            ledger=replace(state.ledger, opened=0, alerts=0),
+        )
         lists = [(look.farthest, look.cut_short) for look in looks if look.farthest]
-        outliers = [merge_farthest(lists, model, t).publish(model)] if lists else []
-        return [*outliers, self._announce(tracker, state.finished, model.features)]
+        return [*([merge_farthest(lists, model, t).publish(model)] if lists else []), events]
 
-    def _announce(self, tracker: Tracker, window: int, features: tuple[str, ...]) -> Published:
-        self.state, events = replace(self.state, ledger=tracker.ledger), tracker.events
+    def _announce(
+        self, step: Step, features: tuple[str, ...], window: int | None = None
+    ) -> Published:
+        self.state, events = step
         self.closed += [one for one in events if one.outcome]
-        return publish("incidents", [one.describe(window, features) for one in events])
+        window = self.state.finished if window is None else window
+        return publish("incidents", [describe(one, window, features) for one in events])
 
     def _span(self, facts: WindowFacts) -> Body:
         if (width := self._settings.window_nanoseconds) is None:

@@ -26,8 +26,8 @@ PART_BITS = 18
 BEFORE_TIME = NO_CLOCK << PART_BITS
 COUNT_TIMEOUT = 30.0
 TIME_GRACE = 2.0
-MARKS = 128
-"""The most times that are kept of a window."""
+UNTIMED_STEP = 200_000_000
+"""Nanoseconds that a record counts as, in a stream with no times."""
 MAX_WINDOW_VALUES = 2**27
 MAX_TIME_WINDOW_RECORDS = 1_000_000
 MAX_TIME_WINDOW_VALUES = 2**25
@@ -50,13 +50,11 @@ class LaneState:
     steady: bool | None = None
     """Whether a stream with no key is a series. None until `opening` shows it."""
     opening: tuple[int, ...] = ()
-    marks: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    """The time of every so many records in this window."""
     last: Batch | None = None
     recent: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     """The last times, which give the stream time."""
-    furthest: int = NO_TIME
-    """The latest stream time in this window, if its records are followed."""
+    accepted: int = 0
+    """The lane's records in all windows so far."""
 
     @staticmethod
     def initial(settings: Settings, steady: bool = False) -> "LaneState":
@@ -81,6 +79,11 @@ class LaneState:
     def time(self) -> int:
         """The lane's stream time."""
         return int(stream_times(self.recent)[-1]) if len(self.recent) else NO_TIME
+
+    @property
+    def now(self) -> int:
+        """That time, or in a stream with none, what stands in for it."""
+        return self.time if len(self.recent) or not self.accepted else self.accepted * UNTIMED_STEP
 
 
 class Dispatcher:
@@ -132,18 +135,11 @@ class Dispatcher:
         if slot <= old.slot:
             return []
         fresh = (0,) * len(old.counts)
-        self.state = replace(
-            old, slot=slot, counts=fresh, late=0, marks=old.marks[:0], furthest=old.time
-        )
+        self.state = replace(old, slot=slot, counts=fresh, late=0)
         period, total = old.clock if period is None else period, old.records
-        key, marks = old.last.key if old.last else (), np.sort(old.marks[old.marks != NO_TIME])
-        telling = self._settings.series != "no" and 2 * len(marks) > len(old.marks)
+        key = old.last.key if old.last else ()
         followed = bool(key) or self._series(key) != "no"
-        pulse = Pulse(self._settings.series, followed, key)
-        if telling and old.last:
-            # The last record may begin a stretch that stream time has yet to follow.
-            reached = max(old.furthest, int(old.last.times[0]))
-            pulse = replace(pulse, marks=marks, reached=reached)
+        pulse = Pulse(self._settings.series, followed, key, now=old.now)
         pulses = [replace(pulse, last=old.last if total else None), *[pulse] * len(old.counts)]
         return [
             Seal(
@@ -210,6 +206,7 @@ class Dispatcher:
 
     def _fill(self, batch: Batch, start: int, stop: int) -> list[ShardBatch | Seal]:
         messages: list[ShardBatch | Seal] = []
+        batch = replace(batch, stamps=(stamps := np.empty((len(batch), 2), np.int64)))
         while start < stop:
             state, series = self.state, self._series(batch.key)
             capacity = self._settings.window_records(state.slot) or self._most_in_period
@@ -219,10 +216,10 @@ class Dispatcher:
                 end = min(end, start + min(size for size in OPENINGS if size > seen) - seen)
             followed = bool(batch.key) or series != "no"
             shards = self._shards(batch, slice(start, end), followed)
+            self._stamp(batch.times[start:end], stamps[start:end])
             for shard, part in batch.split(shards, start).items():
                 sent = ShardBatch(shard, self._lane, state.slot, part, series, state.counts[shard])
                 messages.append(replace(sent, features=self._features) if followed else sent)
-            self._keep_time(batch.times[start:end], followed)
             self._count(batch, slice(start, end), shards)
             if self.state.records >= capacity:
                 messages += self.advance(state.slot + 1)
@@ -234,22 +231,20 @@ class Dispatcher:
             return key_shards(hash_texts(key_texts(batch, rows)), self._settings.shards)
         return shard_of(batch.places[rows], self._settings)
 
-    def _keep_time(self, times: Ints, followed: bool) -> None:
-        old = self.state
-        if len(times := times[times != NO_TIME]):
-            times, furthest = np.append(old.recent, times), old.furthest
-            if followed:
-                furthest = int(stream_times(times)[len(old.recent) :].max(initial=furthest))
-            self.state = replace(old, recent=times[-VOTES:].copy(), furthest=furthest)
+    def _stamp(self, times: Ints, stamps: Ints) -> None:
+        """A record with no time leaves stream time as it was."""
+        old, timed = self.state, times != NO_TIME
+        counts = np.arange(old.accepted, old.accepted + len(times))
+        stamps[:, 0], stamps[:, 1] = (counts + 1) * UNTIMED_STEP, counts
+        if len(known := np.append(old.recent, times[timed])):
+            stamps[:, 0] = stream_times(known)[(len(old.recent) - 1 + timed.cumsum()).clip(0)]
+        self.state = replace(old, recent=known[-VOTES:].copy(), accepted=old.accepted + len(times))
 
     def _count(self, batch: Batch, rows: slice, shards: Ints) -> None:
         old, times = self.state, batch.times[rows]
-        before, stride = (_stride(count) for count in (old.records, old.records + len(times)))
-        new = times[-old.records % stride :: stride]
-        marks = np.append(old.marks[:: stride // before], new)
         counts = tuple((np.bincount(shards, minlength=len(old.counts)) + old.counts).tolist())
         last = batch.take(np.array([rows.stop - 1]))
-        self.state = replace(old, counts=counts, marks=marks, last=last)
+        self.state = replace(old, counts=counts, last=last)
         if old.steady is None and not batch.key:
             opening = (*old.opening, *times.tolist())
             steady = is_series(np.array(opening))
@@ -264,11 +259,6 @@ class Dispatcher:
 def _runs(values: Ints) -> Iterable[tuple[int, int]]:
     edges = [0, *(np.flatnonzero(np.diff(values)) + 1).tolist(), len(values)]
     return pairwise(edges if len(values) else ())
-
-
-def _stride(records: int) -> int:
-    """A power of two, so that which records are marks does not depend on how batches were cut."""
-    return 1 << (max(records - 1, 0) // MARKS).bit_length()
 
 
 def shard_of(places: Ints, settings: ClusterSettings) -> Ints:

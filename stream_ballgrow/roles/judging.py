@@ -1,44 +1,122 @@
-"""What the coordinator's state tells the tracker of incidents about the stream."""
+"""How the coordinator's state and the shards' findings become the incidents' next step."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from stream_ballgrow.incidents.flow import Presence
+from stream_ballgrow.incidents.incident import Incident
+from stream_ballgrow.incidents.lapses import lapse_signals, own_lapses
+from stream_ballgrow.incidents.signals import Findings, Signals
+from stream_ballgrow.incidents.tracking import Tracker
+from stream_ballgrow.model.constants import STRETCHES
 from stream_ballgrow.model.scoring.scorer import combine
+from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.records.keys import hash_texts
-from stream_ballgrow.results.incidents.causes import Yardstick
-from stream_ballgrow.results.incidents.incident import Incident
-from stream_ballgrow.results.incidents.tracking import Tracker
-from stream_ballgrow.roles.state import CoordinatorState
-from stream_ballgrow.series.flow import LASTING
-from stream_ballgrow.series.lapses import LAPSE_WINDOWS
+from stream_ballgrow.roles.messages import Silence
+from stream_ballgrow.roles.state import CoordinatorState, Unfinished
+from stream_ballgrow.series.tuning import Tuning
 from stream_ballgrow.settings import Settings
+
+Step = tuple[CoordinatorState, list[Incident]]
+"""With the incidents that opened or closed."""
 
 
 def start_tracker(
-    state: CoordinatorState, settings: Settings, features: tuple[str, ...], records: int = 0
+    state: CoordinatorState, settings: Settings, features: tuple[str, ...]
 ) -> Tracker:
-    """An open window has no `records` yet, and is taken to be as large as usual."""
-    last = state.horizon[-1].records if state.horizon else 0
-    records = records or settings.window_records(state.finished) or last
-    step = state.shown.step if state.shown else None
-    usual = Yardstick(settings.alert_rate, records, step or 0.0)
-    return Tracker(state.ledger, state.finished, features, usual, partial(_is_normal, state))
+    return Tracker(state.ledger, state.finished, features, settings, partial(_is_learned, state))
 
 
-def _is_normal(state: CoordinatorState, incident: Incident) -> bool:
-    """Whether its cause was learned, or a lapse was given up on, rather than ended."""
-    alerts = incident.latest
-    if not alerts.count:
-        longest = LASTING if alerts.kind == "rate" else LAPSE_WINDOWS
-        return incident.last_window - alerts.since >= longest - 1
-    samples = incident.alerts.samples
-    if (column := alerts.leader - samples.records.values.shape[1]) >= 0:
+def finish(state: CoordinatorState, tracker: Tracker, final: bool) -> Step:
+    ledger, events = tracker.publish(final)
+    return replace(state, ledger=ledger), events
+
+
+def take_findings(
+    state: CoordinatorState,
+    settings: Settings,
+    features: tuple[str, ...],
+    found: Sequence[Findings],
+    now: int,
+    window: Unfinished | None = None,
+) -> Step:
+    """At a tick, or at the end of a `window`. `now` is the stream time."""
+    old, found = state.ledger, (*state.ledger.waiting, *found)
+    if any(one.behind for one in found[len(old.waiting) :]):
+        # Signals are taken in order, so all wait for the shard that is behind.
+        kept = tuple(
+            one for one in found if one.records or one.excused or (one.behind and one.signals)
+        )
+        state = replace(state, ledger=replace(old, waiting=kept))
+        return finish(state, start_tracker(state, settings, features), False)
+    now = old.now if now == NO_TIME else now
+    ledger = replace(old.counted(found), waiting=(), now=now)
+    adopt = Tuning.of(settings, "yes").adopt_seconds or Tuning().adopt_seconds
+    flow, signals = state.flow.observe([one.counts for one in found], now, adopt)
+    signals += [x for one in found for x in one.signals]
+    signals = [_with_clock(one, old.now) for one in signals]
+    if any(one.lanes > 1 for one in found):
+        signals = [
+            _counted_by_time(x, (old.now, now), (old.records, ledger.records)) for x in signals
+        ]
+    presence = state.presence
+    if window and window.last:
+        before = presence or Presence(window.shares, np.full(len(window.shares), NO_TIME))
+        presence = before.after(window.shares, window.records, old.now, window.last)
+    if state.presence and presence:
+        signals += state.presence.signals(presence, now, max(settings.page_at, 1))
+    state = replace(state, ledger=ledger, flow=flow, presence=presence)
+    tracker = start_tracker(state, settings, features)
+    signals = [x for one in signals for x in own_lapses(one, flow.paused, old.now)]
+    tracker.take(signals, [x for one in found for x in one.traces], now)
+    if ledger.silence:  # A mute may have ended.
+        tracker.begin_silence(ledger.silence)
+    return finish(state, tracker, window is not None)
+
+
+def take_silence(state: CoordinatorState, settings: Settings, silence: Silence) -> Step:
+    """An odd number opens an incident, and the next closes it."""
+    time, clock, signals = int(silence.last.times[0]), int(silence.last.stamped[0, 0]), None
+    if silence.number % 2:
+        fields = {"clock": clock, "onset": clock, "began": time, "evidence": 1}
+        signals = lapse_signals("silent", silence.last, -1, **fields)
+        state = replace(state, flow=replace(state.flow, announced=time))
+    state = replace(state, silences=silence.number, ledger=replace(state.ledger, silence=signals))
+    tracker = start_tracker(state, settings, silence.features)
+    tracker.begin_silence(signals) if signals else tracker.end_silence(time)
+    return finish(state, tracker, False)
+
+
+def _with_clock(signals: Signals, now: int) -> Signals:
+    """Records of format 2 that have no time have no stream time either."""
+    if not (unknown := signals.rows["clock"] == 0).any():
+        return signals
+    times = {x: np.where(unknown, max(now, 0), signals.rows[x]) for x in ("clock", "onset")}
+    return signals.changed(**times)
+
+
+def _counted_by_time(signals: Signals, times: tuple[int, int], counts: tuple[int, int]) -> Signals:
+    """Each lane counts only its own records."""
+    if signals.kind != "records":
+        return signals
+    clocks = signals.rows["clock"]
+    start = clocks.min() if times[0] == NO_TIME else times[0]
+    return signals.changed(position=np.interp(clocks, (start, max(times[1], start + 1)), counts))
+
+
+def _is_learned(state: CoordinatorState, incident: Incident) -> bool:
+    samples, memory = incident.alerts.samples, state.memory
+    if incident.kind != "records" or memory is None:
+        return False
+    if (column := incident.alerts.leader - incident.alerts.features) >= 0:
         return _is_common(state, incident, samples.records.categories[column])
-    if state.memory is None or (state.shown and state.shown.own):
-        return incident.settled
-    scorer = state.memory.scorer
-    return bool(np.mean(combine(scorer.parts(samples.records.values)) <= scorer.threshold) > 0.5)
+    # The shards adopt a change that has lasted, each at about that length, before the memory does.
+    longest = max((one.records for one in incident.firings.values()), default=0)
+    known = combine(memory.scorer.parts(samples.records.values)) <= memory.scorer.threshold
+    return bool(longest >= 0.9 * STRETCHES / 2 * memory.scorer.stretch or np.mean(known) > 0.5)
 
 
 def _is_common(state: CoordinatorState, incident: Incident, category: str) -> bool:

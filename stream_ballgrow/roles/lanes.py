@@ -27,8 +27,8 @@ def stream_time(lanes: Sequence[LaneCheckpoint], own: Sequence[int]) -> int:
 
     Only its `own` dispatcher knows that a lane is still idle. Another's may be down.
     """
-    busy = [lane.state.time for n, lane in enumerate(lanes) if not (lane.idle and n in own)]
-    return min(busy) if busy else max((lane.state.time for lane in lanes), default=NO_TIME)
+    busy = [lane.state.now for n, lane in enumerate(lanes) if not (lane.idle and n in own)]
+    return min(busy) if busy else max((lane.state.now for lane in lanes), default=NO_TIME)
 
 
 class Lanes:

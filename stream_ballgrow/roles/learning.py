@@ -5,6 +5,7 @@ from statistics import median_low
 
 import numpy as np
 
+from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.drift.changes import Change
 from stream_ballgrow.model.drift.tracker import Drift
@@ -15,8 +16,6 @@ from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.roles.messages import ShardSummary
 from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.roles.summarizing import learning_rng
-from stream_ballgrow.series.flow import Flow, Presence
-from stream_ballgrow.series.lapses import Lapse
 from stream_ballgrow.series.traits import Traits
 from stream_ballgrow.settings import Settings
 
@@ -73,9 +72,9 @@ def _records_to_adopt(
 
 def watch_window(
     old: CoordinatorState, state: CoordinatorState, summaries: list[ShardSummary]
-) -> tuple[CoordinatorState, list[Change], list[Lapse]]:
-    """`state`, which has learned this window, with its drift and its flow; and what they show."""
-    facts, pulse = summaries[0].facts, summaries[0].facts.pulse
+) -> tuple[CoordinatorState, list[Change], Floats]:
+    """`state`, which has learned this window, with its drift; the changes that this shows; and the
+    share of the records that have each feature."""
     sample = np.concatenate(
         [
             message.summary.sample if message.gappy_sample is None else message.gappy_sample
@@ -86,9 +85,4 @@ def watch_window(
     # Finding a cycle, a trend or a counter changes what drift is shown, so it starts again.
     same = state.traits() == old.traits() and not (state.shown and state.shown.settling)
     drift, changes = state.drift.observe(sample) if same else (Drift(), [])
-    if pulse.last is None or pulse.series == "no":
-        return replace(state, drift=drift, flow=Flow(), presence=None), changes, []
-    flow = state.flow.observe(state.window, facts.records, pulse.marks, pulse.last)
-    presence = None if pulse.followed else Presence.after(state.presence, state.window, sample)
-    lapses = [*filter(None, [flow.lapse]), *(presence.lapses(pulse.last) if presence else ())]
-    return replace(state, drift=drift, flow=flow, presence=presence), changes, lapses
+    return replace(state, drift=drift), changes, 1 - np.isnan(sample).mean(axis=0)

@@ -11,13 +11,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.incidents.feedback import Feedback
+from stream_ballgrow.incidents.signals import Findings
 from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.lesson import Lesson
 from stream_ballgrow.model.model import Summary
 from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.results.alerts import Alerts
-from stream_ballgrow.results.feedback import Feedback
-from stream_ballgrow.results.incidents.tracking import Findings
 from stream_ballgrow.results.jsonrows import each, numbers
 from stream_ballgrow.results.outliers import Candidates
 from stream_ballgrow.results.publish import Published, describe_places, publish_columns
@@ -58,12 +58,10 @@ class Pulse:
     followed: bool = False
     """Records were sent by key, or as one series, and not at random."""
     key: tuple[str, ...] = ()
-    marks: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    """The times of evenly spaced records, in rising order. Empty if they say nothing."""
     last: Batch | None = None
     """The last record. Only the first shard gets it, for the coordinator."""
-    reached: int = NO_TIME
-    """The latest time that the stream came to. A record dated far beyond it is wrong."""
+    now: int = NO_TIME
+    """The stream time at its end."""
 
     @staticmethod
     def join(parts: Sequence["Pulse"]) -> "Pulse":
@@ -72,9 +70,8 @@ class Pulse:
             parts[0].series,
             any(part.followed for part in parts),
             parts[0].key,
-            np.sort(np.concatenate([part.marks for part in parts])),
             max(lasts, key=lambda last: int(last.times[0]), default=None),
-            max(part.reached for part in parts),
+            max(part.now for part in parts),
         )
 
 
@@ -103,13 +100,11 @@ class Tick:
     number: int
     """Counted from 1."""
     features: tuple[str, ...]
-    seconds: float
-    """0 if no record came since the last tick. Else the time since the last tick that had any."""
     feedback: Feedback | None = None
     """All that is in force from here on. None if it has not changed."""
     key: tuple[str, ...] = ()
-    marks: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    """Times that the stream has lately reached, in rising order. Empty if they say nothing."""
+    now: int = NO_TIME
+    """The stream time."""
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+from stream_ballgrow.incidents.feedback import NO_FEEDBACK, Feedback
 from stream_ballgrow.model.surge import Adoption
-from stream_ballgrow.results.feedback import NO_FEEDBACK, Feedback
 from stream_ballgrow.roles.dispatcher import LaneState
 from stream_ballgrow.roles.messages import Switch
 from stream_ballgrow.settings import Settings

@@ -1,15 +1,12 @@
 """How long a live source may send nothing before that is an incident."""
 
-import math
 from dataclasses import dataclass, replace
 
-from stream_ballgrow.records.batch import NO_TIME
-from stream_ballgrow.series.lapses import FADING
-from stream_ballgrow.settings import Settings
+import numpy as np
 
-LEAST_SECONDS, STEPS, PAUSES = 60.0, 5, 3
-"""The limit is the most of: a minute, 5 of the records' own steps, and 3 times the second longest
-pause of late. So a pause that has come twice, such as each night's, is usual."""
+from stream_ballgrow.records.batch import NO_TIME
+from stream_ballgrow.series.runs import note_run, patience
+from stream_ballgrow.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -30,15 +27,13 @@ class Quiet:
             passed = (time - self.time) / 1e9
             step = min(passed, max(pause, passed / (accepted - self.accepted)))
             step = min(step, 2 * self.step) if self.number % 2 else step
-        kept = math.exp(-min(pause, 3600) / FADING)
-        pauses = tuple(sorted([*(kept * one for one in self.pauses), pause])[-2:])
-        return Quiet(self.number + self.number % 2, accepted, time, step, pauses)
+        note_run(longest := np.sort(self.pauses)[::-1].copy(), pause, min(pause, 3600.0))
+        return Quiet(self.number + self.number % 2, accepted, time, step, tuple(longest.tolist()))
 
     def is_due(self, seconds: float, settings: Settings) -> bool:
         if self.number % 2 or not (settings.silence or settings.series != "no"):
             return False
-        learned = max(LEAST_SECONDS, STEPS * self.step, PAUSES * min(self.pauses))
-        return seconds >= (settings.silence or learned)
+        return seconds >= (settings.silence or patience(self.step, min(self.pauses)))
 
     def stopped(self) -> "Quiet":
         return replace(self, number=self.number + 1)

@@ -4,18 +4,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.errors import InputError
+from stream_ballgrow.incidents.flow import Flow, Presence
+from stream_ballgrow.incidents.tracking import Ledger
 from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.constants import STRETCH, STRETCHES
 from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.memory import Memory, begin, with_threshold
 from stream_ballgrow.model.model import Clustered, Model, Summary
 from stream_ballgrow.model.weighted import Weighted
-from stream_ballgrow.records.batch import NO_TIME
-from stream_ballgrow.results.incidents.groups import AlertGroup
-from stream_ballgrow.results.incidents.tracking import Ledger
+from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.roles.messages import KeyChanges
-from stream_ballgrow.series.flow import Flow, Presence
 from stream_ballgrow.series.table import KeyRows
 from stream_ballgrow.series.traits import TRAITS, Traits
 from stream_ballgrow.settings import Settings
@@ -27,8 +27,11 @@ class Unfinished:
 
     model: Clustered
     records: int
-    lapses: tuple[AlertGroup, ...] = ()
-    """Of the stream as a whole."""
+    now: int = NO_TIME
+    """The stream time at its end."""
+    last: Batch | None = None
+    shares: Floats = field(default_factory=lambda: np.zeros(0))
+    """Its last record, and the share that have each feature. Only where `Presence` serves."""
 
 
 @dataclass(frozen=True)
@@ -173,7 +176,7 @@ class Saved:
             shown=shown,
             categories=old.categories,
             series=settings.series != "no",
-            flow=replace(old.flow, time=NO_TIME, lapse=None),
+            flow=old.flow.anew(),
         ).under(settings)
         return replace(self, state=state, keys=self.keys if shown else None)
 

@@ -9,14 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints, match_columns
+from stream_ballgrow.incidents.incident import Incident
 from stream_ballgrow.model.clusters import COLD
 from stream_ballgrow.model.drift.tracker import Drift
 from stream_ballgrow.model.features import FeatureChange
 from stream_ballgrow.model.model import fit_horizon
-from stream_ballgrow.results.incidents.incident import Incident
+from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.roles.checkpoints import LaneCheckpoint
 from stream_ballgrow.roles.dispatcher import LaneState
-from stream_ballgrow.roles.judging import start_tracker
+from stream_ballgrow.roles.judging import finish, start_tracker, take_findings
 from stream_ballgrow.roles.state import CoordinatorState
 from stream_ballgrow.settings import Settings
 
@@ -44,7 +45,8 @@ class Transition:
         state = old.state
         if self.before.window != self.after.window:  # Slots are counted in windows of that size.
             fresh = LaneState.initial(self.after)
-            state = replace(fresh, steady=state.steady, opening=state.opening, last=state.last)
+            kept = "steady", "opening", "last", "recent", "accepted"
+            state = replace(fresh, **{name: getattr(state, name) for name in kept})
         if self.columns is not None and state.last:
             state = replace(state, last=state.last.with_features(self.columns))
         new_fields = tuple(name for name in old.new_fields if name not in self.features)
@@ -55,10 +57,15 @@ class Transition:
         rng = np.random.default_rng([self.after.seed, old.window, self.number, 2])
         state, closed = replace(old, revision=self.number), list[Incident]()
         if self.columns is not None:
-            tracker = start_tracker(old, self.before, self.old_features)
-            tracker.change_features(self.columns, self.features)
-            state, closed = replace(state, ledger=tracker.ledger), tracker.events
+            # After an upgrade, findings may be waiting.
+            state, earlier = take_findings(state, self.before, self.old_features, (), NO_TIME)
+            tracker = start_tracker(state, self.before, self.old_features)
+            tracker.change_features(self.columns)
+            state, closed = finish(state, tracker, False)
+            closed = [*earlier, *closed]
+            state = replace(state, ledger=state.ledger.with_features(self.columns, self.features))
             state = replace(state, shown=state.shown and state.shown.with_features(self.columns))
+            state = replace(state, flow=state.flow.with_features(self.columns))
             state = _with_features(state, FeatureChange(self.columns, self.recent, rng))
         state = state.under(self.after)
         same = all(getattr(self.before, name) == getattr(self.after, name) for name in _CLUSTERING)
@@ -77,6 +84,5 @@ def _with_features(state: CoordinatorState, change: FeatureChange) -> Coordinato
         horizon=tuple(map(change.summary, state.horizon)),
         memory=state.memory and change.memory(state.memory),
         drift=Drift(),
-        flow=replace(state.flow, lapse=None),
         presence=None,
     )

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from stream_ballgrow.core.arrays import Ints
+from stream_ballgrow.incidents.feedback import Feedback
+from stream_ballgrow.incidents.signals import Findings, Signals
 from stream_ballgrow.records.batch import Batch, place_order
 from stream_ballgrow.results.alerts import Alerts
-from stream_ballgrow.results.feedback import Feedback
-from stream_ballgrow.results.incidents.tracking import Findings
+from stream_ballgrow.roles.findings import Report
 from stream_ballgrow.roles.messages import KeyChanges, ShardBatch, WindowFacts
 from stream_ballgrow.series.follower import Ending, Followed
 from stream_ballgrow.settings import Settings
@@ -55,14 +56,15 @@ class ShardWindow:
     alerts: list[Alerts] = field(default_factory=list)
     early: dict[int, Alerts] = field(default_factory=dict)
     """By batch: what series showed before there was a model."""
-    reports: list[Alerts] = field(default_factory=list)
-    """Both, in the order that they were made, with no alert twice."""
-    stayed: list[dict[str, bool]] = field(default_factory=list)
-    """For each report, as in `Findings`."""
+    reports: list[Report] = field(default_factory=list)
+    """Both, in the order that they were made."""
+    lapses: list[list[Signals]] = field(default_factory=list)
+    """Those that each batch begins or ends."""
     facts: WindowFacts | None = None
     """None while it is open."""
     ended: bool = False
     ending: Ending | None = None
+    ongoing: list[Signals] = field(default_factory=list)
     scored: bool = False
     changes: KeyChanges | None = None
     findings: Findings = field(default_factory=Findings)

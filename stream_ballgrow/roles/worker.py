@@ -15,15 +15,16 @@ from itertools import islice
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats
+from stream_ballgrow.incidents import lapses
+from stream_ballgrow.incidents.recent import Recent
+from stream_ballgrow.incidents.signals import Findings, Signals, alert_signals
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.model.scoring.scorer import Scorer
-from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.results.alerts import Alerts
-from stream_ballgrow.results.incidents.grouping import group_alerts, group_lapses
-from stream_ballgrow.results.incidents.recent import Recent
-from stream_ballgrow.results.incidents.tracking import Findings
 from stream_ballgrow.results.outliers import farthest_records, list_length
 from stream_ballgrow.results.scores import Scored, excuse, score_batch
+from stream_ballgrow.roles.findings import Report, findings
 from stream_ballgrow.roles.messages import (
     KeyChanges,
     ScoredBatch,
@@ -40,7 +41,6 @@ from stream_ballgrow.roles.summarizing import summarize_shard
 from stream_ballgrow.roles.window import Arrivals, ShardWindow
 from stream_ballgrow.rules import resolve_rules
 from stream_ballgrow.series.follower import Follower
-from stream_ballgrow.series.lapses import Lapse
 from stream_ballgrow.settings import Settings
 
 Reply = ScoredBatch | ShardSummary | SecondLook | KeyChanges | TickReport
@@ -144,29 +144,28 @@ class Worker:
         if tick.number <= self._ticks:
             return [*scored]
         self._ticks, window = tick.number, self._windows[-1]
-        current = len(window.followed) == len(window.batches) and all(
-            older.ended for older in islice(self._windows, len(self._windows) - 1)
-        )
-        asked = window.number, tick.marks, tick.key, tick.feedback is not None
-        lapses = self.follower.new_lapses(*asked) if current else []
-        passed = replace(
-            tick, feedback=None if self._shard else tick.feedback, marks=tick.marks[:0]
-        )
-        findings = self._findings(window, lapses, tick.features)
+        older = islice(self._windows, len(self._windows) - 1)
+        reported = max(len(window.alerts), len(window.early)) == len(window.batches)
+        current = reported and all(one.scored for one in older)
+        found = self._findings(window, self._ongoing(window, tick.key, tick.now) if current else ())
         self._told[window.number] = max(self._told.get(window.number, 0), len(window.reports))
-        return [*scored, TickReport(passed, self._shard, window.number, findings)]
+        passed = replace(tick, feedback=None if self._shard else tick.feedback)
+        found = replace(found, behind=not current)
+        return [*scored, TickReport(passed, self._shard, window.number, found)]
 
-    def _findings(
-        self, window: ShardWindow, lapses: Sequence[Lapse], features: tuple[str, ...]
-    ) -> Findings:
+    def _findings(self, window: ShardWindow, ongoing: Sequence[Signals]) -> Findings:
         """In the batches that have been scored, and that no tick has covered."""
-        start = self._told.get(window.number, 0)
-        alerts = window.reports[start:]
-        lapses = [left for one in lapses for left in self._feedback.unmuted(one, features)]
-        groups = self._recent.traced([*group_alerts(alerts), *group_lapses(lapses)])
-        excused = sum((Counter(one.scored.excused) for one in alerts), Counter[str]())
-        stayed = {key: did for batch in window.stayed[start:] for key, did in batch.items()}
-        return Findings(tuple(groups), dict(excused), stayed)
+        reports, timed = (
+            window.reports[self._told.get(window.number, 0) :],
+            self._settings.series != "no",
+        )
+        return findings(reports, ongoing, self._recent, timed, len(window.slots))
+
+    def _ongoing(self, window: ShardWindow, key: tuple[str, ...], now: int) -> list[Signals]:
+        if (table := self.follower.table) is None or now == NO_TIME:
+            return []
+        since = int(window.batches[0].batch.stamped[0, 0]) if window.batches else now
+        return list(lapses.ongoing(table, key, since, now))
 
     def _begin(self, number: int, slots: tuple[int, ...]) -> ShardWindow:
         arrivals = self._arrivals[min(slots)]
@@ -246,12 +245,16 @@ class Worker:
     def _follow(self, window: ShardWindow) -> None:
         for sent in window.batches[len(window.followed) :]:
             followed = sent.followed and self.follower.follow(
-                sent.batch, sent.series, window.number, sent.features
+                sent.batch, sent.series, sent.features
             )
             window.followed.append(followed or None)
+            table = self.follower.table
+            window.lapses.append(
+                [*lapses.changes(sent.batch, followed, table)] if followed and table else []
+            )
         if window.facts and not window.ended:
-            pulse, window.ended = window.facts.pulse, True
-            window.ending = self.follower.end(window.number, pulse.marks, pulse.reached, pulse.key)
+            window.ended, window.ending = True, self.follower.end()
+            window.ongoing = self._ongoing(window, window.facts.pulse.key, window.facts.pulse.now)
 
     def _score_early(self, window: ShardWindow) -> Iterator[ScoredBatch]:
         """A series does not wait for the first model."""
@@ -280,13 +283,17 @@ class Worker:
         """`new` is `alerts` without those that went out early."""
         followed = window.followed[at]
         self._recent.add(alerts, followed)
-        window.reports.append(new)
-        window.stayed.append(followed.stayed(alerts.batch) if followed and new is alerts else {})
+        again = new is not alerts
+        signals = alert_signals(new, followed, again), *(() if again else window.lapses[at])
+        window.reports.append(Report(new, tuple(filter(None, signals)), again))
         if len(window.reports) > self._reported.get(window.number, 0):
             self._reported[window.number] = len(window.reports)
             out = ScoredBatch.of(new, window.number, self._shard, self._all_scores)
-            early = alerts.batch.places[np.setdiff1d(alerts.rows, new.rows)]
-            yield out if new is alerts else replace(out, early_places=early)
+            if again:
+                out = replace(
+                    out, early_places=alerts.batch.places[np.setdiff1d(alerts.rows, new.rows)]
+                )
+            yield out
 
     def _score(self, window: ShardWindow, model: Model) -> Iterator[ScoredBatch]:
         if window.early and not window.alerts:
@@ -307,8 +314,7 @@ class Worker:
             window.scored, journal = True, self.follower.journal
             if journal and (entry := self.follower.changes(window.number)):
                 window.changes = KeyChanges(window.number, self._shard, entry, 0, journal.oldest)
-            lapses = window.ending.lapses if window.ending else ()
-            window.findings = self._findings(window, lapses, model.features)
+            window.findings = self._findings(window, window.ongoing)
 
     def _adopt(self, scorer: Scorer, values: Floats, parts: Floats) -> Floats:
         self._adoption, parts = self._adoption.judge(values, parts, scorer, self._settings)

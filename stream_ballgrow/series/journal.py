@@ -5,15 +5,16 @@ holds its records, to be replayed, and only a few keys whole: those that were wr
 The log is needed from the oldest such write on, which bounds a restore by the table's size.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import compress, groupby
+from typing import Any
 
 import numpy as np
 
-from stream_ballgrow.core.arrays import Floats, Ints, Mask, Points, Rows
+from stream_ballgrow.core.arrays import Floats, Ints, Mask, Points
 from stream_ballgrow.records.batch import join_offsets
-from stream_ballgrow.series.state import BINS, KEY
-from stream_ballgrow.series.table import KeyRows, KeyTable, take_rows
+from stream_ballgrow.series.state import BINS
+from stream_ballgrow.series.table import KeyRows, KeyTable
 from stream_ballgrow.settings import Series
 
 SWEEP = 0.57
@@ -42,20 +43,24 @@ class Replay:
     excused: Floats
     """By `--rule`, which each worker may override."""
     utc_offsets: Ints | None = None
+    leads: Ints | None = None
+    """Each record's time less its stream time, which packs better than the latter."""
 
     @staticmethod
     def join(parts: list["Replay"]) -> "Replay":
-        arrays = {x: np.concatenate([getattr(one, x) for one in parts]) for x in (*_EACH, "hashes")}
+        arrays: dict[str, Any] = {
+            x: np.concatenate([getattr(one, x) for one in parts]) for x in (*_EACH, "hashes")
+        }
         offsets = join_offsets([(one.utc_offsets, len(one.slots)) for one in parts])
+        leads = join_offsets([(one.leads, len(one.slots)) for one in parts])
         names = sum((one.names for one in parts), ())
-        series, excused = parts[-1].series, parts[-1].excused
-        return Replay(series, names=names, utc_offsets=offsets, excused=excused, **arrays)
+        return replace(parts[-1], names=names, utc_offsets=offsets, leads=leads, **arrays)
 
     def where(self, kept: Mask) -> "Replay":
-        begun, arrays = kept[self.fresh], {x: getattr(self, x)[kept] for x in _EACH}
+        present = [x for x in (*_EACH, "utc_offsets", "leads") if getattr(self, x) is not None]
+        begun, arrays = kept[self.fresh], {x: getattr(self, x)[kept] for x in present}
         names = tuple(compress(self.names, begun))
-        offsets = None if self.utc_offsets is None else self.utc_offsets[kept]
-        return replace(self, hashes=self.hashes[begun], names=names, utc_offsets=offsets, **arrays)
+        return replace(self, hashes=self.hashes[begun], names=names, **arrays)
 
 
 _EACH = "slots", "seen", "fresh", "values", "places", "times"
@@ -67,9 +72,6 @@ class Entry:
 
     rows: KeyRows
     """As they were at the window's end."""
-    overdue: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    overdue_keys: Rows = field(default_factory=lambda: np.zeros(0, KEY))
-    """Slots that changed by the passing of time, and not by a record."""
     replays: tuple[Replay, ...] = ()
     added: tuple[int, ...] = (0, 0)
     """The range of slots that it used first. They began empty, so their records are enough."""
@@ -80,7 +82,6 @@ class Entry:
 class Journal:
     def __init__(self) -> None:
         self._replays: list[Replay] = []
-        self._overdue: list[Ints] = []
         self._written = np.zeros(0, np.int64)
         """For each slot, the window from whose entry on it can be rebuilt."""
         self._credit = 0.0
@@ -93,15 +94,11 @@ class Journal:
     def note(self, replay: Replay) -> None:
         self._replays.append(replay)
 
-    def note_overdue(self, slots: list[Ints]) -> None:
-        self._overdue += slots
-
     def entry(self, table: KeyTable, window: int) -> Entry | None:
         """Of all that was noted since the last call."""
         replays = [_narrowed(Replay.join([*x])) for _, x in groupby(self._replays, _mode)]
-        overdue = np.unique(np.concatenate([self._written[:0], *self._overdue]))
-        self._replays, self._overdue = [], []
-        if not (replays or len(overdue)):
+        self._replays = []
+        if not replays:
             return None
         added = len(self._written), table.used
         self._mark(np.arange(*added), window)
@@ -110,7 +107,6 @@ class Journal:
         for one in replays:
             size = one.values[0].nbytes + RECORD_BYTES
             logged += size * np.bincount(one.slots, minlength=table.used)
-        logged[overdue] += KEY.itemsize
         sizes = _most_bytes(table)
         cheaper = logged >= sizes
         self._credit += SWEEP * np.minimum(logged, sizes).sum()
@@ -127,24 +123,17 @@ class Journal:
         self._credit = float(self._credit - spent) * (len(swept) < len(turns))
         self._mark(whole, window)
         replays = [one.where(~np.isin(one.slots, whole)) for one in replays]
-        overdue = np.setdiff1d(overdue, whole)
         kept = tuple(one for one in replays if len(one.slots))
-        return Entry(rows, overdue, take_rows(table.keys, overdue), kept, added, self._credit)
+        return Entry(rows, kept, added, self._credit)
 
     def restore(self, entry: Entry, window: int) -> Entry:
         """Take up a stored entry. Returns it without the slots that only a later one can give."""
         self._mark(np.arange(*entry.added), window)
         known = np.flatnonzero(self._written > NEVER)
         replays = (one.where(np.isin(one.slots, known)) for one in entry.replays)
-        rows = np.flatnonzero(np.isin(entry.overdue, known))
         self._mark(entry.rows.whole, window)
         self._credit = entry.credit
-        return replace(
-            entry,
-            overdue=entry.overdue[rows],
-            overdue_keys=take_rows(entry.overdue_keys, rows),
-            replays=tuple(one for one in replays if len(one.slots)),
-        )
+        return replace(entry, replays=tuple(one for one in replays if len(one.slots)))
 
     def _mark(self, slots: Ints, window: int) -> None:
         if (more := slots.max(initial=-1) + 1 - len(self._written)) > 0:

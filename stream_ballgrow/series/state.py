@@ -17,16 +17,14 @@ KEY = np.dtype(
         ("place", "<i8", (3,)),  # Of the last record.
         ("time", "<i8"),  # The newest, and that of the last record.
         ("last_time", "<i8"),
-        ("heard", "<i8"),  # When a silence would have begun: `time`, unless its clock was wrong.
+        ("heard", "<i8"),  # The stream time of the last, and of the first. 0 if it is not known.
+        ("born", "<i8"),
         ("steps", "<i8"),  # Since the first record, with gaps counted.
-        ("missed_until", "<i8"),  # The stream's time when it last missed a step.
         ("step", "<f4"),  # Seconds.
         ("gap", "<f4"),  # Seconds between the last two records.
         ("on_beat", "<f4"),  # The share of recent gaps that were one step.
         ("pauses", "<f4", (2,)),  # The two longest gaps. They fade.
         ("pace", "<f4"),  # The mean gap, steady or not.
-        ("missed", "<i4"),  # Steps since its last record in which the stream went on.
-        ("silent", "<i4"),  # 1 + the window since which it has been. Else 0.
         ("lapsing", "?"),  # Some feature is stuck or silent.
         ("steady", "?"),
         ("cycled", "?"),  # It has written to its bins.
@@ -41,9 +39,9 @@ KEY = np.dtype(
 RUN = np.dtype(
     [
         ("last", "<f8"),
+        ("since", "<i8"),  # The time of its first record, or else the stream time.
         ("length", "<i4"),  # Records in a row with that value, or with none.
         ("changes", "<i4"),
-        ("lapsed", "<i4"),  # 1 + the window since which this run has been too long. Else 0.
         ("longest", "<f4", (2, 2)),  # The two longest runs of one value, and of none. They fade.
     ],
     align=True,

@@ -80,9 +80,8 @@ class KeyRows:
         moved[rows] = slots
         kept = np.flatnonzero(moved[self.places[:, 0]] >= 0)
         keys, runs = take_rows(self.keys, rows), take_rows(self.runs, rows)
-        # Windows start again at 0, and a key that does not come back has not just fallen silent.
-        keys["silent"] = keys["lapsing"] = keys["missed"] = runs["lapsed"] = 0
-        keys["count"] = keys["count"].clip(max=1)
+        # A key that does not come back has not just fallen silent.
+        keys["heard"] = keys["lapsing"] = 0
         return replace(
             self,
             slots=slots,
@@ -133,9 +132,6 @@ class KeyTable:
         self._reserve(self.used)
         self.names[slots[fresh]] = names
         take_slots(self.keys, slots, fresh, seen, hashes)
-
-    def put_keys(self, slots: Ints, keys: Rows) -> None:
-        _as_bytes(self.keys)[slots] = _as_bytes(keys)
 
     def make_bins(self) -> None:
         """Called once a key has a cycle, since most of a key's bytes are here."""

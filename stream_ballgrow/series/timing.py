@@ -7,7 +7,7 @@ import numpy as np
 from stream_ballgrow.core.arrays import Floats, Ints, Mask, Rows
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.records.batch import NO_TIME
-from stream_ballgrow.series.lapses import KNOWN, fading, patience
+from stream_ballgrow.series.runs import ENOUGH, aged, note_run, patience
 
 SLACK = 1.34
 """A gap within this factor of the step is one step."""
@@ -19,6 +19,8 @@ OPENINGS = 24, 96, 384
 """After this many records, a stream with no key is tried as a series. It may begin with gaps."""
 SHORTEST_STEP, SHORTEST_UNEVEN = 0.05, 5.0
 """Seconds. A faster stream with no key is most likely events, and needs all the shards."""
+MOST_LEAD = 31
+"""Stream time trails a single key by half as many steps. A time that is further off is wrong."""
 
 
 class Ticks(NamedTuple):
@@ -34,8 +36,11 @@ class Ticks(NamedTuple):
     """Since its key began, with gaps counted."""
     fresh: Mask
     zoned: Mask
-    overdue_since: Ints
-    """When the silence began that it ends, or NO_TIME."""
+    heard: Ints
+    """The stream time of its key's last record, and the seconds of stream time since."""
+    pauses: Floats
+    patience: Floats
+    """As `key_patience` gave it for that pause."""
 
 
 def is_series(times: Ints) -> bool | None:
@@ -65,27 +70,26 @@ def _beat(gap: float, step: float) -> float:
 
 
 @kernel
-def tick(keys: Rows, slots: Ints, fresh: Mask, times: Ints, allowed: bool, forced: bool) -> Ticks:
+def tick(
+    keys: Rows, slots: Ints, fresh: Mask, times: Ints, clocks: Ints, allowed: bool, forced: bool
+) -> Ticks:
     """Keys may be `allowed` or `forced` to be steady. A record with no time takes one step."""
     n = len(slots)
     seconds, elapsed, pace, steps = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n, np.int64)
-    zoned, overdue = fresh.copy(), np.full(n, NO_TIME)
+    zoned, heard, pauses, limits = fresh.copy(), clocks.copy(), np.zeros(n), np.full(n, np.inf)
     for i in range(n):
         key, timed = keys[slots[i]], times[i] != NO_TIME
         if fresh[i]:
-            key["time"] = key["last_time"] = key["heard"] = times[i]
+            key["time"] = key["last_time"] = times[i]
+            key["heard"] = key["born"] = clocks[i]
             key["steady"], key["zoned"], key["pauses"][0], key["pauses"][1] = forced, True, 0, 0
             key["step"] = key["gap"] = key["on_beat"] = key["steps"] = key["pace"] = 0
             continue
         last, key["last_time"] = key["last_time"], times[i]
+        heard[i], limits[i] = key["heard"], key_patience(key)
+        pauses[i] = _hear(key, times[i], clocks[i])
         if timed and key["time"] != NO_TIME:
             seconds[i] = _since(key["time"], times[i])
-            # Coming back from a clock that was behind is no pause.
-            heard = max(key["time"], key["heard"] or NO_TIME)
-            pause = _since(heard, times[i])
-            if key["steady"] and key["steps"] >= KNOWN and pause > patience(key):
-                overdue[i] = heard
-            _learn_pause(key, pause, times[i])
             # One record behind is late. After two, the clock itself has gone back.
             if seconds[i] > 0 or key["gap"] < 0:
                 key["time"] = times[i]
@@ -102,7 +106,7 @@ def tick(keys: Rows, slots: Ints, fresh: Mask, times: Ints, allowed: bool, force
         key["pace"] += (min(max(seconds[i], 0), 4 * key["pace"]) - key["pace"]) / BEAT_MEMORY
         pace[i] = key["step"] if key["steady"] and key["step"] else key["pace"]
         steps[i], zoned[i] = key["steps"], key["zoned"]
-    return Ticks(seconds, elapsed, pace, steps, fresh, zoned, overdue)
+    return Ticks(seconds, elapsed, pace, steps, fresh, zoned, heard, pauses, limits)
 
 
 @kernel
@@ -111,17 +115,19 @@ def _since(then: int, now: int) -> float:
 
 
 @kernel
-def _learn_pause(key: np.void, pause: float, time: int) -> None:
-    longest = key["pauses"]
-    if pause > 0:
-        first, second = longest[0] * (1 - fading(key)), longest[1] * (1 - fading(key))
-        longest[0], longest[1], key["heard"] = (
-            max(first, pause),
-            max(second, min(first, pause)),
-            time,
-        )
-    elif longest[0] / SLACK < -pause < longest[0] * SLACK:  # That was a clock that jumped ahead.
-        longest[0], key["heard"] = longest[1], time
+def key_patience(key: np.void) -> float:
+    """Infinite for a key that cannot be silent, as it has kept to no step."""
+    known = key["steady"] and key["steps"] >= ENOUGH and key["heard"] and key["time"] != NO_TIME
+    return patience(key["step"], key["pauses"][1]) if known else np.inf
+
+
+@kernel
+def _hear(key: np.void, time: int, clock: int) -> float:
+    """Returns the pause. It goes by stream time, so a wrong clock makes none and hides none."""
+    now = time if abs(_since(clock, time)) <= MOST_LEAD * key["step"] else clock
+    pause, key["heard"] = _since(key["heard"], now) if key["heard"] else 0.0, now
+    note_run(key["pauses"], pause, aged(key["step"]))
+    return pause
 
 
 @kernel

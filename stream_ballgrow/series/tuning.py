@@ -58,13 +58,13 @@ class Tuning(NamedTuple):
     quantile: float = 0.93
     margin: float = 0.17
     """Added to that quantile of the peaks, so that plain noise is far from the limit."""
-    alone: float = 2.0
+    alone: float = 1.5
     """A record alerts by itself at this many times the limit, and its key's greatest surprise."""
 
     # Evidence
     lasting: float = 0.25
     """The weight of the error that has added up."""
-    low: float = 0.3
+    low: float = 0.5
     """A key keeps firing while its score is this far from the usual one to the limit."""
     at_fault: float = 0.2
     """A feature's baseline holds if its part of the score is this share of the greatest."""

@@ -8,6 +8,12 @@ unless it only adds a field with a default.
 
 from stream_ballgrow.core.moments import Moments
 from stream_ballgrow.core.space import Space
+from stream_ballgrow.incidents import flow, signals
+from stream_ballgrow.incidents.feedback import Acceptance, Feedback, Mute, Undo
+from stream_ballgrow.incidents.groups import AlertGroup, Samples
+from stream_ballgrow.incidents.incident import Firing, Incident, Influencer, Suspect
+from stream_ballgrow.incidents.traces import Trace
+from stream_ballgrow.incidents.tracking import Ledger
 from stream_ballgrow.model.categories import Counts
 from stream_ballgrow.model.clusters import Clusters
 from stream_ballgrow.model.drift.changes import Change
@@ -26,11 +32,6 @@ from stream_ballgrow.model.surge import Adoption, Surge
 from stream_ballgrow.model.weighted import Weighted
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.schema import Schema
-from stream_ballgrow.results.feedback import Acceptance, Feedback, Mute, Undo
-from stream_ballgrow.results.incidents.groups import AlertGroup, Samples
-from stream_ballgrow.results.incidents.incident import Incident
-from stream_ballgrow.results.incidents.traces import Trace
-from stream_ballgrow.results.incidents.tracking import Findings, Ledger
 from stream_ballgrow.results.outliers import Candidates
 from stream_ballgrow.roles.checkpoints import (
     CoordinatorCheckpoint,
@@ -57,10 +58,8 @@ from stream_ballgrow.roles.messages import (
 from stream_ballgrow.roles.progress import ShardProgress
 from stream_ballgrow.roles.quiet import Quiet
 from stream_ballgrow.roles.state import Bookmark, CoordinatorState, Saved, Unfinished
-from stream_ballgrow.series.flow import Flow, Presence
 from stream_ballgrow.series.forecast.cycle import BIN
 from stream_ballgrow.series.journal import Entry, Replay
-from stream_ballgrow.series.lapses import Lapse
 from stream_ballgrow.series.state import KEY, LEVEL, RUN, TOTAL
 from stream_ballgrow.series.table import KeyRows
 from stream_ballgrow.series.traits import Shown, Traits
@@ -76,6 +75,7 @@ from stream_ballgrow.wire.shapes import (
     REALS,
     TEXT,
     Forms,
+    by_name,
     mapping,
     optional,
     rows,
@@ -99,6 +99,7 @@ BATCH = form(
     categories=NAMES,
     message_keys=optional(FRAME),
     utc_offsets=optional(INTS),
+    stamps=optional(PACKED_INTS),
 )
 SCHEMA = form(
     "schema",
@@ -238,39 +239,76 @@ TRACE = form(
     offsets=INTS,
     values=FLOATS,
     alerted=MASK,
+    clocks=INTS,
 )
 ALERT_GROUP = form(
     "alert_group",
     AlertGroup,
     count=INT,
-    peak=FLOAT,
     pull=FLOATS,
     first=NUMBERS,
     last=NUMBERS,
-    spans=mapping(INT, NUMBERS),
     samples=SAMPLES,
     keys=NAMES,
     kind=TEXT,
-    since=INT,
+)
+FIRING = form(
+    "firing",
+    Firing,
+    key=optional(TEXT),
+    feature=INT,
+    onset=INT,
+    heard=INT,
+    position=INT,
+    records=INT,
+    level=FLOAT,
+    confirmed=BOOL,
+    held=BOOL,
+)
+SUSPECT = form(
+    "suspect",
+    Suspect,
+    key=optional(TEXT),
+    feature=INT,
+    whole=BOOL,
+    began=INT,
+    heard=INT,
+    ended=INT,
+    evidence=FLOAT,
+    peak=FLOAT,
+    value=FLOAT,
+    expected=FLOAT,
+    up=BOOL,
+    latest=FLOAT,
+    state=INT,
     trace=optional(TRACE),
 )
+INFLUENCER = form("influencer", Influencer, column=TEXT, value=TEXT, share=FLOAT, usual=FLOAT)
 INCIDENT = form(
     "incident",
     Incident,
+    kind=TEXT,
+    onset=INT,
+    joined=INT,
+    heard=INT,
+    step=FLOAT,
+    state=TEXT,
+    confirmed=BOOL,
+    firings=by_name(FIRING),
+    suspects=by_name(SUSPECT),
+    unlisted=INT,
+    alerts=ALERT_GROUP,
+    influencers=sequence(INFLUENCER),
     name=TEXT,
     opened=INT,
     last_window=INT,
     major=BOOL,
-    opening=ALERT_GROUP,
-    latest=ALERT_GROUP,
-    earlier=optional(ALERT_GROUP),
-    busiest=INT,
-    joined=INT,
+    labels=NAMES,
     follows=optional(TEXT),
     by_clock=BOOL,
-    idle=FLOAT,
-    settled=BOOL,
     outcome=optional(TEXT),
+    accepted=BOOL,
+    ended=INT,
     features=NAMES,
 )
 MUTE = form(
@@ -295,21 +333,40 @@ ACCEPTANCE = form(
 )
 UNDO = form("undo", Undo, name=TEXT)
 FEEDBACK = form("feedback", Feedback, mutes=sequence(MUTE), accepted=sequence(ACCEPTANCE), tick=INT)
+SIGNALS = form("signals", signals.Signals, kind=TEXT, rows=rows(signals.SIGNAL), samples=SAMPLES)
+BUCKETS = form("buckets", signals.Counts, firsts=INTS, counts=INTS, lasts=BATCH)
 FINDINGS = form(
     "findings",
-    Findings,
-    groups=sequence(ALERT_GROUP),
+    signals.Findings,
+    signals=sequence(SIGNALS),
     excused=mapping(TEXT, INT),
-    stayed=mapping(TEXT, BOOL),
+    counts=optional(BUCKETS),
+    others=optional(FRAME),
+    traces=sequence(TRACE),
+    records=INT,
+    lanes=INT,
+    behind=BOOL,
 )
+FLOW = form(
+    "flow",
+    flow.Flow,
+    state=rows(flow.STATE),
+    last=optional(BATCH),
+    ahead=optional(BUCKETS),
+    announced=INT,
+)
+PRESENCE = form("presence", flow.Presence, shares=FLOATS, since=INTS, last=optional(BATCH))
 LEDGER = form(
     "ledger",
     Ledger,
-    incidents=sequence(INCIDENT),
-    pending=sequence(ALERT_GROUP),
+    tracked=sequence(INCIDENT),
+    waiting=sequence(FINDINGS),
+    now=INT,
+    records=INT,
     opened=INT,
     alerts=INT,
-    silence=optional(ALERT_GROUP),
+    silence=optional(SIGNALS),
+    others=optional(FRAME),
     feedback=FEEDBACK,
     excused=mapping(TEXT, INT),
     muted=INT,
@@ -345,13 +402,12 @@ REPLAY = form(
     names=NAMES,
     excused=FLOATS,
     utc_offsets=optional(PACKED_INTS),
+    leads=optional(PACKED_INTS),
 )
 ENTRY = form(
     "journal_entry",
     Entry,
     rows=KEY_ROWS,
-    overdue=INTS,
-    overdue_keys=rows(KEY),
     replays=sequence(REPLAY),
     added=NUMBERS,
     credit=FLOAT,
@@ -359,23 +415,6 @@ ENTRY = form(
 KEY_CHANGES = form(
     "key_changes", KeyChanges, window=INT, shard=INT, entry=ENTRY, revision=INT, oldest=INT
 )
-LAPSE = form("lapse", Lapse, kind=TEXT, since=INT, pull=FLOATS, records=BATCH, of_keys=BOOL)
-FLOW = form(
-    "flow",
-    Flow,
-    time=INT,
-    records=FLOAT,
-    marks=INTS,
-    level=FLOAT,
-    swing=FLOAT,
-    measures=INT,
-    hours=FLOATS,
-    unusual=INT,
-    former=optional(FLOAT),
-    lapse=optional(LAPSE),
-    announced=INT,
-)
-PRESENCE = form("presence", Presence, shares=FLOATS, since=INTS)
 
 # Messages between the roles
 
@@ -397,9 +436,8 @@ PULSE = form(
     series=TEXT,
     followed=BOOL,
     key=NAMES,
-    marks=INTS,
     last=optional(BATCH),
-    reached=INT,
+    now=INT,
 )
 SEAL = form(
     "seal",
@@ -442,10 +480,9 @@ TICK = form(
     Tick,
     number=INT,
     features=NAMES,
-    seconds=FLOAT,
     feedback=optional(FEEDBACK),
     key=NAMES,
-    marks=INTS,
+    now=INT,
 )
 TICK_REPORT = form("tick_report", TickReport, tick=TICK, shard=INT, window=INT, findings=FINDINGS)
 SECOND_LOOK = form(
@@ -472,10 +509,9 @@ LANE_STATE = form(
     doubt=INT,
     steady=optional(BOOL),
     opening=NUMBERS,
-    marks=INTS,
     last=optional(BATCH),
     recent=INTS,
-    furthest=INT,
+    accepted=INT,
 )
 QUIET = form("quiet", Quiet, number=INT, accepted=INT, time=INT, step=FLOAT, pauses=sequence(FLOAT))
 LANE_CHECKPOINT = form(
@@ -521,7 +557,13 @@ SHARD_CHECKPOINT = form(
     restored=optional(FLOAT),
 )
 UNFINISHED = form(
-    "unfinished", Unfinished, model=CLUSTERED, records=INT, lapses=sequence(ALERT_GROUP)
+    "unfinished",
+    Unfinished,
+    model=CLUSTERED,
+    records=INT,
+    now=INT,
+    last=optional(BATCH),
+    shares=FLOATS,
 )
 COORDINATOR_STATE = form(
     "coordinator_state",

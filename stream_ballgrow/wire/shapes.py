@@ -52,6 +52,8 @@ FRAME = _unchanged(pl.DataFrame)
 
 def _pack(value: Any) -> Tree:
     """Each column as steps from its least value, in as few bytes as that takes."""
+    if not len(value):
+        return value
     columns = []
     for column in value.reshape(len(value), -1).T:
         rises = (column - column.min()).view(np.uint64)
@@ -63,6 +65,8 @@ def _pack(value: Any) -> Tree:
 
 
 def _unpack(tree: Tree) -> Any:
+    if isinstance(tree, np.ndarray):
+        return tree
     columns = [
         (data.view(f"<u{width}") * np.uint64(step)).astype(np.uint64).view(np.int64) + low
         for low, step, width, data in tree["columns"]
@@ -71,7 +75,6 @@ def _unpack(tree: Tree) -> Any:
 
 
 PACKED_INTS = Shape(_pack, _unpack)
-"""One row or more."""
 
 
 def stored_rows(tree: Tree) -> Any:
@@ -113,6 +116,14 @@ def sequence(shape: Shape) -> Shape:
     """A tuple in memory."""
     return Shape(
         lambda items: list(map(shape.write, items)), lambda tree: tuple(map(shape.read, tree))
+    )
+
+
+def by_name(shape: Shape) -> Shape:
+    """A dict in memory, from each item's `name`. Its order is kept."""
+    return Shape(
+        lambda items: list(map(shape.write, items.values())),
+        lambda tree: {item.name: item for item in map(shape.read, tree)},
     )
 
 

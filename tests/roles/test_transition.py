@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from stream_ballgrow import StreamDetector
-from stream_ballgrow.results.feedback import Acceptance, Feedback
+from stream_ballgrow.incidents.feedback import Acceptance, Feedback
 from stream_ballgrow.roles.transition import Transition
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.state import load_state, save_state

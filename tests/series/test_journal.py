@@ -27,7 +27,7 @@ def stored(follower):
 def take(follower, batch, window):
     """As a worker does, in two pieces. Returns the stored entry."""
     for piece in batch.cut(len(batch) // 3):
-        follower.follow(piece, "auto", window, ())
+        follower.follow(piece, "auto", ())
     follower.end(window, np.sort(batch.times), int(np.median(batch.times)), batch.key)
     return encode(KeyChanges(window, 0, follower.changes(window)))
 

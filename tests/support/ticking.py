@@ -4,12 +4,12 @@ from collections import defaultdict, deque
 
 import orjson
 
+from stream_ballgrow.incidents.feedback import Acceptance, Feedback, Mute
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.records.batch import places_from
 from stream_ballgrow.records.choose import choose_schema
 from stream_ballgrow.records.extract import extract
 from stream_ballgrow.records.formats.objects import table_of
-from stream_ballgrow.results.feedback import Acceptance, Feedback, Mute
 from stream_ballgrow.results.origin import Origin
 from stream_ballgrow.roles.coordinator import Coordinator
 from stream_ballgrow.roles.dispatcher import Dispatcher

@@ -38,8 +38,8 @@ def incidents(
     as_json: AsJson = False,
 ) -> None:
     """List the incidents of a pipeline or of a run, or show one with its alerts."""
+    from stream_ballgrow.incidents.feedback import matches
     from stream_ballgrow.monitor.history import find_incident
-    from stream_ballgrow.results.feedback import matches
 
     folder, name = _split(names or [])
     with _source(folder, connection) as (found, alerts_in):

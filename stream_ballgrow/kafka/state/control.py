@@ -3,12 +3,12 @@
 import logging
 import uuid
 
+from stream_ballgrow.incidents.feedback import MOST_ITEMS, Acceptance, Item, Mute, Undo
 from stream_ballgrow.kafka.client.driver import Message, Partition
 from stream_ballgrow.kafka.client.reading import Reader
 from stream_ballgrow.kafka.client.writing import Writer
 from stream_ballgrow.kafka.state.parts import Joiner, split
 from stream_ballgrow.kafka.state.pipeline import Pipeline
-from stream_ballgrow.results.feedback import MOST_ITEMS, Acceptance, Item, Mute, Undo
 from stream_ballgrow.wire.codec import decode
 from stream_ballgrow.wire.container import WireError
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stream_ballgrow.wire.container import Tree
+from stream_ballgrow.wire.migrations import from_2_incidents
 from stream_ballgrow.wire.shapes import rows, stored_rows
 
 _LEVEL = np.dtype(
@@ -17,7 +18,7 @@ _LEVEL = np.dtype(
     ]
 )
 """The fields of format 3 that format 2 has something to say of."""
-_GONE = "bin", "odd_from", "odd_to", "odd", "streak", "lately"
+_GONE = "bin", "odd_from", "odd_to", "odd", "streak", "lately", "silent", "missed", "missed_until"
 """Of a key."""
 
 
@@ -48,6 +49,20 @@ def _shown(old: Tree) -> Tree:
     return {"type": "shown", "counts": counts, "ordered": False, "own": True, "step": old["step"]}
 
 
+def _changed(old: Tree, gone: tuple[str, ...], **added: str) -> Tree:
+    """Rows with some fields less, and some more that are 0."""
+    kept = [name for name in old.dtype.names if name not in gone]
+    new = np.zeros(old.shape, [*((name, old.dtype[name]) for name in kept), *added.items()])
+    for name in kept:
+        new[name] = old[name]
+    return new
+
+
+def _lane_checkpoint(old: Tree) -> Tree:
+    held = len(old["state"]["held"]["times"]) if old["state"]["held"] else 0
+    return old | {"state": old["state"] | {"accepted": old["accepted"] - held}}
+
+
 def _key_rows(old: Tree) -> Tree:
     """Three views become four forecasts. The bins of the day and the week stay where they were."""
     was = stored_rows(old["levels"])
@@ -72,14 +87,15 @@ def _key_rows(old: Tree) -> Tree:
         new["squares"][..., which] = weight = 10 * known * long
         new["products"][..., which] = weight * np.sqrt(trust)
     keys, bins = stored_rows(old["keys"]), stored_rows(old["bins"])
-    kept = [name for name in keys.dtype.names if name not in _GONE]
-    ordered = np.zeros(len(keys), [*((name, keys.dtype[name]) for name in kept), ("ordered", "?")])
-    for name in kept:
-        ordered[name] = keys[name]
+    ordered = _changed(keys, _GONE, ordered="?", heard="<i8", born="<i8")
+    runs = _changed(stored_rows(old["runs"]), ("lapsed",), since="<i8")
+    step, time = (1e9 * keys["step"].astype(float)).clip(0, 1e15), keys["time"].clip(0)
+    ordered["heard"], ordered["born"] = time, (time - keys["steps"] * step).clip(0)
+    runs["since"] = (time[:, None] - (runs["length"] - 1) * step[:, None]).clip(0)
     ordered["ordered"] = (was["cycles"] | (recent < 0.9 * long)).any(axis=-1)
     profile = np.zeros(bins.shape, [("usual", "<f4"), ("visits", "u1")])
     profile["usual"], profile["visits"] = bins["usual"], (2 * bins["visits"]).clip(1) - 1
-    changed = {"levels": new, "keys": ordered, "bins": profile}
+    changed = {"levels": new, "keys": ordered, "runs": runs, "bins": profile}
     return old | {name: rows(value.dtype).write(value) for name, value in changed.items()}
 
 
@@ -93,6 +109,12 @@ RULES: dict[str, Callable[[Tree], Tree]] = {
     "model": _model,
     "residuals": _traits,
     "residual_lesson": _shown,
-    **dict.fromkeys(["shard_summary", "coordinator_state", "learned"], _with_shown),
+    **dict.fromkeys(["shard_summary", "learned"], _with_shown),
+    "coordinator_state": lambda old: from_2_incidents.in_stream_time(_with_shown(old)),
+    # Lapses are now found in stream time, and told again for as long as they last.
+    **from_2_incidents.RULES,
+    "unfinished": _without("lapses"),
+    "lane_state": _without("marks"),
+    "lane_checkpoint": _lane_checkpoint,
     "key_rows": _key_rows,
 }

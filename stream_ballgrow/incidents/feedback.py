@@ -11,11 +11,12 @@ from typing import Literal
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Mask, match_columns
+from stream_ballgrow.incidents.groups import MOST_KEYS, AlertGroup
+from stream_ballgrow.incidents.incident import Incident
+from stream_ballgrow.incidents.signals import Signal, Signals
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.keys import hash_texts, key_names
 from stream_ballgrow.results.alerts import LEAST_SHARE
-from stream_ballgrow.results.incidents.groups import MOST_KEYS, AlertGroup
-from stream_ballgrow.series.lapses import Lapse
 
 MOST_ITEMS = 100
 MUTE_PREFIX = "mute-"
@@ -66,29 +67,17 @@ class Acceptance:
         keys = self.alerts.keys
         return key in keys or len(keys) in (0, MOST_KEYS)
 
-    def has_lapse(self, lapse: AlertGroup) -> bool:
-        """This one lapse, and no later one. A silence is known by the record before it."""
+    def has_lapse(self, kind: str, key: str | None, lapse: Signal) -> bool:
+        """This one lapse, and no later one. With no times, a stuck one is known by its value."""
         own = self.alerts
-        if (
-            own.kind != lapse.kind
-            or bool(own.keys) != bool(lapse.keys)
-            or not own.pull[lapse.leader]
-        ):
+        if own.kind != kind or bool(own.keys) != (key is not None) or not own.pull[lapse.feature]:
             return False
-        if lapse.keys_left or lapse.is_gap:
-            same = own.first <= lapse.first <= own.last
-        else:
-            values = (one.samples.records.values[0] for one in (own, lapse))
-            moved = (
-                own.kind == "stuck"
-                and len(own.keys) <= 1
-                and len({x[lapse.leader] for x in values}) > 1
-            )
-            same = own.since == lapse.since and not moved
-        return same and all(map(self.has_key, lapse.keys))
+        untimed = kind == "stuck" and lapse.began < 0 and len(own.keys) <= 1
+        moved = untimed and lapse.value not in own.samples.records.values[:, lapse.feature]
+        return lapse.began <= own.last[0] and not moved and self.has_key(key)
 
     def has_alerts(self, group: AlertGroup) -> bool:
-        if not (self.alerts.count and all(map(self.has_key, group.keys))):
+        if not (self.alerts.count and group.count and all(map(self.has_key, group.keys))):
             return False
         like = _like(group.samples.records, group.samples.expected, self.alerts, by_past=False)
         return bool(like[:, group.leader].all())
@@ -123,39 +112,39 @@ class Feedback:
         return replace(self, accepted=tuple(kept))
 
     def outcome(
-        self, group: AlertGroup, features: tuple[str, ...], name: str | None = None
+        self, one: Incident, features: tuple[str, ...]
     ) -> Literal["normal", "muted"] | None:
-        """Why that group, or the incident of that name, needs nobody's attention."""
-        for one in self.accepted:
-            if one.name == name or (one.has_alerts if group.count else one.has_lapse)(group):
-                return "normal"
+        """Why that incident needs nobody's attention."""
+        group = one.alerts
+        if any(x.name == one.name or x.has_alerts(group) for x in self.accepted):
+            return "normal"
         if not self.mutes:
             return None
         names, pull = group.names(features), np.abs(group.pull)
-        for key in group.keys or [None]:
-            mutes = [mute for mute in self.mutes if mute.has_key(key)]
-            left = [not any(mute.has_feature(name) for mute in mutes) for name in names]
-            # What is left of the alerts must be no more than noise, and of a lapse, nothing.
-            if left[group.leader] or pull[left].max(initial=0) > LIKE**2 * group.count:
+        for suspect in one.suspects.values():
+            left = np.array([not self._is_muted(suspect.key, name) for name in names])
+            # What is left of the alerts must be no more than noise.
+            if (
+                left[suspect.feature]
+                or pull[left].max(initial=0) * bool(group.count) > LIKE**2 * group.count
+            ):
                 return None
         return "muted"
 
-    def unmuted(self, lapse: Lapse, features: tuple[str, ...]) -> list[Lapse]:
-        """`lapse` without its muted keys, if any key is left."""
-        if not (self.mutes and lapse.of_keys):
-            return [lapse]
-        names = [
-            name for name, pull in zip((*features, "records"), lapse.pull, strict=True) if pull
+    def unexcused(self, signals: Signals, features: tuple[str, ...]) -> Signals:
+        """Without the lapses that it covers. Workers have left out such alerts already."""
+        if signals.kind == "records" or not self.items:
+            return signals
+        names, keys = (*features, "records"), key_names(signals.samples.records)
+        excused = [
+            self._is_muted(key, names[one.feature])
+            or any(x.has_lapse(signals.kind, key, one) for x in self.accepted)
+            for key, one in zip(keys, map(Signal._make, signals.rows.tolist()), strict=True)
         ]
-        keys, muted = key_names(lapse.records), np.ones(len(lapse.records), bool)
-        for name in names:
-            mutes = [mute for mute in self.mutes if mute.has_feature(name)]
-            muted &= [any(mute.has_key(key) for mute in mutes) for key in keys]
-        rows = np.flatnonzero(~muted)
-        left = replace(
-            lapse, pull=lapse.pull * len(rows) / len(keys), records=lapse.records.take(rows)
-        )
-        return [left] if len(rows) else []
+        return signals.take(np.flatnonzero(np.logical_not(excused)))
+
+    def _is_muted(self, key: str | None, feature: str) -> bool:
+        return any(mute.has_key(key) and mute.has_feature(feature) for mute in self.mutes)
 
     def excuses(
         self, alerts: Batch, expected: Floats, features: tuple[str, ...], by_past: bool

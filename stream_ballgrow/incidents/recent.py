@@ -1,6 +1,6 @@
 """The batches that a shard has lately scored, from which it draws traces."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,20 +8,24 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints
+from stream_ballgrow.incidents.incident import MOST_SUSPECTS
+from stream_ballgrow.incidents.signals import Signals
+from stream_ballgrow.incidents.traces import AFTER, BEFORE, DURING, Trace, spaced
 from stream_ballgrow.model.model import Model
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.records.keys import key_names
 from stream_ballgrow.results.alerts import Alerts
-from stream_ballgrow.results.incidents.groups import AlertGroup
-from stream_ballgrow.results.incidents.traces import BEFORE, DURING, Trace, spaced
 from stream_ballgrow.series.follower import Followed
 
 KEPT_OF_KEY, KEPT_VALUES, KEPT_BATCHES = 2 * BEFORE, 200_000, 500
 """What stays after a report: so many records for each key, within the other two limits."""
 BAND = 3.0
 """A forecast is drawn with this many scales on either side."""
-TRACED = 4
-"""Of the groups in one report. Tracing every stray would cost more than scoring."""
+WEAK_TRACED = 2
+"""Of a report's suspects that could not page. Tracing every stray would cost more than scoring."""
+
+Traced = tuple[str | None, int]
+"""A key and a feature."""
 
 
 class _Kept(NamedTuple):
@@ -36,24 +40,37 @@ class Recent:
         self._model: Model | None = None
         self._stale = 0
         """Forgotten records of the oldest batch. A plot must not show where batches were cut."""
+        self._watched: dict[Traced, Ints] = {}
+        """The place of its last signal, until enough records have followed that."""
 
     def add(self, alerts: Alerts, followed: Followed | None) -> None:
-        self._batches.append(
-            _Kept(replace(alerts.batch, context=None, message_keys=None), alerts.rows, followed)
-        )
+        bare = replace(alerts.batch, context=None, message_keys=None)
+        self._batches.append(_Kept(bare, alerts.rows, followed))
         self._records, self._model = self._records + len(alerts.batch), alerts.model
         self._keys = max(self._keys, int(followed.slots.max()) + 1 if followed else 1)
 
-    def traced(self, groups: Sequence[AlertGroup]) -> list[AlertGroup]:
-        """`groups`, the largest of them with a trace. Then forgets the oldest batches."""
-        out = list(groups)
-        ranked = sorted(range(len(out)), key=lambda i: -(out[i].count * out[i].peak or np.inf))
-        if out and self._batches:
+    def traces(self, signals: Sequence[Signals]) -> tuple[Trace, ...]:
+        """Of the strongest suspects, and of earlier ones until now. Then forgets old batches."""
+        evidence, places = Counter[Traced](), dict[str | None, list[Ints]]()
+        for one in signals:
+            records, rows = one.samples.records, one.rows[["feature", "evidence"]].tolist()
+            for key, (feature, size), place in zip(
+                key_names(records), rows, records.places, strict=True
+            ):
+                evidence[key, feature % records.values.shape[1]] += size
+                places.setdefault(key, []).append(place)
+        ranked = enumerate(evidence.most_common(MOST_SUSPECTS))
+        chosen = [name for at, (name, size) in ranked if size >= 1 or (size and at < WEAK_TRACED)]
+        watched, self._watched, found = self._watched, {}, []
+        if self._batches and (names := [*dict.fromkeys([*chosen, *watched])][: 2 * MOST_SUSPECTS]):
             flat = _Flat(list(self._batches), self._model, self._stale)
-            for i in ranked[:TRACED]:
-                out[i] = replace(out[i], trace=flat.trace(out[i]))
+            for name in names:
+                own = [*places.get(name[0], ()), *([watched[name]] if name in watched else ())]
+                if traced := flat.trace(name, np.array(own)):
+                    found.append(traced[0])
+                    self._watched |= {} if traced[1] is None else {name: traced[1]}
         self._forget()
-        return out
+        return tuple(found)
 
     def _forget(self) -> None:
         while self._batches:
@@ -73,7 +90,9 @@ class _Flat:
         self._batches, self._model, self._stale = batches, model, stale
         self._starts = np.cumsum([0, *(len(kept.batch) for kept in batches)])
         self._places = np.concatenate([kept.batch.places for kept in batches])
+        self._codes = _codes(self._places)
         self._times = np.concatenate([kept.batch.times for kept in batches])
+        self._clocks = np.concatenate([kept.batch.stamped[:, 0] for kept in batches])
         self._slots = np.concatenate(
             [one.slots if one else np.full(len(batch), -1) for batch, _, one in batches]
         )
@@ -81,29 +100,21 @@ class _Flat:
         for start, kept in zip(self._starts, batches, strict=False):
             self._alerted[start + kept.alerts] = True
 
-    def trace(self, group: AlertGroup) -> Trace | None:
-        """Of the key of the group's first sample. A silent key gets its first feature's."""
-        sample = group.samples.records
-        features, found = sample.values.shape[1], self._find(sample.places[0])
-        if not len(found) or (group.leader >= features and not group.keys_left):
+    def trace(self, name: Traced, places: Ints) -> tuple[Trace, Ints | None] | None:
+        """Around the records at `places`. With the last of them, if too few have followed it."""
+        found = self._stale + np.flatnonzero(np.isin(self._codes[self._stale :], _codes(places)))
+        if not len(found):
             return None
-        top, feature = int(found[0]), group.leader % features
-        rows = np.flatnonzero(self._slots == self._slots[top])
-        rows = rows[rows >= self._stale]
-        start = int(np.searchsorted(rows, self._find(group.first[1:]).min(initial=top)))
-        stop = int(np.searchsorted(rows, self._find(group.last[1:]).max(initial=top))) + 1
-        reach = max(stop - start, BEFORE)
-        along, parts = np.arange(len(self._times)), (rows[:start][-reach:], rows[start:stop])
-        picked = [spaced(part, along, self._alerted, DURING) for part in parts]
-        rows = np.concatenate([*picked, rows[stop : stop + BEFORE // 8]])
-        values, per_second = self._values(rows, top, feature)
-        alerted = self._alerted[rows] & (rows >= parts[1][0]) & (rows <= parts[1][-1])
-        columns = self._times[rows], self._places[rows, 1], values, alerted
-        return Trace(feature, key_names(sample)[0], per_second, *columns).thinned()
-
-    def _find(self, place: Sequence[int] | Ints) -> Ints:
-        rows = np.flatnonzero(self._places[:, 1] == place[1])
-        return np.asarray(rows[(self._places[rows] == place).all(axis=1) & (rows >= self._stale)])
+        rows = self._stale + np.flatnonzero(self._slots[self._stale :] == self._slots[found[-1]])
+        marks, along = np.searchsorted(rows, found), np.arange(len(rows))
+        near = np.searchsorted(marks, along + BEFORE, "right") > np.searchsorted(
+            marks, along - AFTER
+        )
+        rows = spaced(rows[near], np.arange(len(self._times)), self._alerted, 10 * DURING)
+        values, per_second = self._values(rows, found[-1], name[1])
+        columns = self._times[rows], self._places[rows, 1], values, self._alerted[rows]
+        last = self._places[found[-1]] if marks[-1] + AFTER >= len(along) else None
+        return Trace(name[1], name[0], per_second, *columns, self._clocks[rows]), last
 
     def _values(self, rows: Ints, top: int, feature: int) -> tuple[Floats, bool]:
         """As the scorer of record `top` saw them: by its key's past, or else by the memory."""
@@ -129,3 +140,8 @@ class _Flat:
 def _by_past(followed: Followed, rows: Ints, feature: int) -> Floats:
     judged, at = followed.judged, (rows, feature)
     return np.array([followed.measured.values[at], judged.expected[at], BAND * judged.scales[at]])
+
+
+def _codes(places: Ints) -> Ints:
+    """One number for each place. If two share one, only a plot is wrong."""
+    return np.asarray(places @ np.array([2**52 + 1, 1, 2**38 + 3]))

@@ -1,0 +1,189 @@
+"""An incident: its states, the keys that fire in it, and those that it suspects."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from stream_ballgrow.core.arrays import Ints
+from stream_ballgrow.incidents.groups import NO_ALERTS, AlertGroup, Kind, all_columns
+from stream_ballgrow.incidents.signals import ONGOING
+from stream_ballgrow.incidents.traces import Trace
+from stream_ballgrow.incidents.tuning import SECOND, quiet, together
+from stream_ballgrow.records.batch import NO_TIME
+from stream_ballgrow.settings import Settings
+
+State = Literal["pending", "stray", "firing", "closed"]
+Event = Literal["confirmed", "faded", "merged", "quiet", "dismissed"]
+Outcome = Literal["ended", "normal", "muted", "followed"]
+Name = tuple[str | None, int]
+"""A key and a feature. -1 stands for all features."""
+
+TRANSITIONS: dict[tuple[State, Event], State] = {
+    # Evidence is adding up, and nobody has been told.
+    ("pending", "confirmed"): "firing",
+    ("pending", "faded"): "stray",
+    ("pending", "merged"): "closed",
+    ("pending", "dismissed"): "closed",
+    # Alerts that chance could explain. It is minor.
+    ("stray", "quiet"): "closed",
+    ("stray", "dismissed"): "closed",
+    # It is major once it meets --page-at, --page-after and --page-on.
+    ("firing", "quiet"): "closed",
+    ("firing", "dismissed"): "closed",
+}
+MOST_SUSPECTS, ALL_KEYS = 20, 10_000
+
+
+@dataclass(slots=True)
+class Firing:
+    """One unbroken run of evidence: of a key, of a lapse, or of all that the memory scores."""
+
+    key: str | None
+    feature: int
+    onset: int
+    heard: int
+    """Stream times."""
+    position: int
+    records: int = 0
+    """Of the stream, since its onset."""
+    level: float = 0.0
+    """The evidence that has not drained."""
+    confirmed: bool = False
+    held: bool = False
+    """A lapse that goes on."""
+
+    @property
+    def name(self) -> Name:
+        return self.key, self.feature
+
+
+@dataclass(slots=True)
+class Suspect:
+    key: str | None
+    feature: int
+    whole: bool
+    """It is its key with all features, and `feature` led its strongest alert."""
+    began: int
+    heard: int
+    """A stream time. `began` and `ended` are the records' own."""
+    ended: int = NO_TIME
+    evidence: float = 0.0
+    peak: float = 0.0
+    value: float = np.nan
+    expected: float = np.nan
+    up: bool = False
+    latest: float = np.nan
+    """The feature's value in its last alert."""
+    state: int = ONGOING
+    trace: Trace | None = None
+
+    @property
+    def name(self) -> Name:
+        return self.key, -1 if self.whole else self.feature
+
+    def joined(self, later: "Suspect") -> "Suspect":
+        return replace(
+            later if later.peak > self.peak else self,
+            began=min(self.began, later.began),
+            heard=later.heard,
+            ended=later.ended,
+            evidence=self.evidence + later.evidence,
+            state=later.state,
+            trace=self.trace or later.trace,
+        )
+
+
+@dataclass(frozen=True)
+class Influencer:
+    column: str
+    value: str
+    share: float
+    """Of a sample of the alerts, and of the other records."""
+    usual: float
+
+
+@dataclass(eq=False)
+class Incident:
+    """A tracker changes only its own copies."""
+
+    kind: Kind
+    onset: int
+    joined: int
+    heard: int
+    """Stream times: its first onset, its latest confirmed one, and its last evidence."""
+    step: float = 0.0
+    state: State = "pending"
+    confirmed: bool = False
+    firings: dict[Name, Firing] = field(default_factory=dict)
+    suspects: dict[Name, Suspect] = field(default_factory=dict)
+    """The likeliest cause first."""
+    unlisted: int = 0
+    """Suspects beyond the most that are kept."""
+    alerts: AlertGroup = NO_ALERTS
+    influencers: tuple[Influencer, ...] = ()
+    name: str = ""
+    """Empty until it is published."""
+    opened: int = 0
+    last_window: int = 0
+    major: bool = False
+    labels: tuple[str, ...] = ()
+    """What it opened with. A notification must not change while it is open."""
+    follows: str | None = None
+    by_clock: bool = False
+    """The source is silent by the host's clock. The next record closes it."""
+    outcome: Outcome | None = None
+    accepted: bool = False
+    ended: int = NO_TIME
+    features: tuple[str, ...] = ()
+    """Set once it has closed, as the pipeline's may change afterwards."""
+
+    @property
+    def evidence(self) -> float:
+        return sum(one.evidence for one in self.suspects.values())
+
+    @property
+    def lead(self) -> Suspect:
+        return next(iter(self.suspects.values()))
+
+    @property
+    def keys(self) -> list[str]:
+        return [*dict.fromkeys(key for key, _ in self.suspects if key is not None)]
+
+    def copy(self) -> "Incident":
+        firings = {name: replace(one) for name, one in self.firings.items()}
+        suspects = {name: replace(one) for name, one in self.suspects.items()}
+        return replace(self, firings=firings, suspects=suspects)
+
+    def is_over(self, clock: int) -> bool:
+        """A source that is replayed goes back in time, which ends it too."""
+        patience = together if self.state == "pending" else quiet
+        over = abs(clock - self.heard) > patience(self.step)
+        return over and not self.by_clock and not any(one.held for one in self.firings.values())
+
+    def may_page(self, settings: Settings) -> bool:
+        """Whether only its evidence decides. The host's clock adds no stream time."""
+        if settings.page_on and self.kind not in settings.page_on:
+            return False
+        if self.by_clock or not settings.page_after:
+            return True
+        return self.heard - self.onset >= settings.page_after * SECOND
+
+    def with_features(self, columns: Ints) -> "Incident":
+        """Its leading feature must outlast the change. It stands in for those that do not."""
+        alerts, new = self.alerts.with_features(columns), self.copy()
+        whole = all_columns(columns, self.alerts.features, len(self.alerts.pull)).tolist()
+        moved = {-1: -1} | {old: at for at, old in enumerate(whole) if old >= 0}
+        for firing in new.firings.values():
+            firing.feature = moved.get(firing.feature, alerts.leader)
+        for one in new.suspects.values():
+            if one.feature not in moved:
+                one.value = one.expected = one.latest = np.nan
+            traced = moved.get(one.trace.feature) if one.trace else None
+            one.trace = (
+                None if traced is None or not one.trace else replace(one.trace, feature=traced)
+            )
+            one.feature = moved.get(one.feature, alerts.leader)
+        firings = {one.name: one for one in new.firings.values()}
+        suspects = {one.name: one for one in new.suspects.values()}
+        return replace(self, alerts=alerts, firings=firings, suspects=suspects)

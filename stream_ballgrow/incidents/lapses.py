@@ -1,0 +1,176 @@
+"""Signals of what keys have stopped doing: changing a feature, sending it, or sending at all.
+
+A lapse is told as it begins, at each report while it lasts, and as it ends.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from stream_ballgrow.core.arrays import Floats, Ints, Rows
+from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.incidents.groups import Kind, Samples
+from stream_ballgrow.incidents.signals import ADOPTED, ENDED, ONGOING, Signals
+from stream_ballgrow.incidents.tuning import SECOND, SETTLED_SECONDS, SETTLED_STEPS
+from stream_ballgrow.records.batch import NO_TIME, Batch
+from stream_ballgrow.records.keys import key_context
+from stream_ballgrow.series.follower import Followed
+from stream_ballgrow.series.runs import LAPSED, run_limit
+from stream_ballgrow.series.table import KeyTable
+from stream_ballgrow.series.timing import key_patience
+
+MOST_TOLD = 5000
+"""Of one shard's lapses that go on: the newest."""
+
+
+def lapse_signals(
+    kind: Kind, records: Batch, feature: Any, way: Any = -1, **fields: Any
+) -> Signals:
+    """A `feature` of -1 stands for the records themselves."""
+    shares = np.zeros((len(records), records.values.shape[1] + 1))
+    shares[np.arange(len(records)), feature] = way
+    samples = Samples(records, np.zeros(len(records)), np.zeros_like(shares), shares)
+    unknown = {"value": np.nan, "expected": np.nan, "ended": NO_TIME}
+    return Signals.of(kind, samples, **unknown | fields, feature=feature % shares.shape[1])
+
+
+def changes(batch: Batch, followed: Followed, table: KeyTable) -> Iterator[Signals]:
+    """The lapses that these records begin or end."""
+    ticks, rows = followed.ticks, followed.lapsed["row"]
+    if len(rows):
+        ends = followed.lapsed["over"]
+        states = {"state": ENDED * ends, "runs_on": ends, "ended": batch.times[rows]}
+        records = batch.take(rows).bare()
+        yield from _runs(records, followed.lapsed, records.stamped[:, 0], ticks.pace[rows], states)
+    if followed.before:
+        rows, slots = followed.returns, followed.slots[followed.returns]
+        silences = ticks.heard[rows], ticks.pauses[rows], ticks.patience[rows], ticks.pace[rows]
+        found = _silences(followed.before, *silences).changed(state=ENDED, ended=batch.times[rows])
+        yield found.take(np.flatnonzero(_is_resident(table, slots, ticks.heard[rows])))
+
+
+def ongoing(table: KeyTable, key: tuple[str, ...], since: int, now: int) -> Iterator[Signals]:
+    """Those that go on `now`, unless they were given up on before the window began, at `since`."""
+    keys = table.keys[: table.used]
+    if len(slots := np.flatnonzero(keys["lapsing"])):
+        lapsed = _lapsed(table.runs, slots[np.argsort(keys["seen"][slots])][-MOST_TOLD:])
+        slots, fields = lapsed["row"], {"runs_on": True}
+        yield from _runs(_last(table, slots, key), lapsed, now, keys["pace"][slots], fields)
+    if key:
+        slots, patience = _overdue(keys, now)
+        heard, steps = keys["heard"][slots], keys["step"][slots]
+        kept = np.flatnonzero((heard + settled(steps) >= since) & _is_resident(table, slots, heard))
+        if len(kept := kept[np.argsort(heard[kept], kind="stable")][-MOST_TOLD:]):
+            facts = heard[kept], (now - heard[kept]) / SECOND, patience[kept], steps[kept]
+            yield _silences(_last(table, slots[kept], key), *facts).changed(clock=now)
+
+
+def settled(steps: Floats) -> Ints:
+    """The nanoseconds after which a lapse is given up on."""
+    seconds = (SETTLED_STEPS * steps.astype(np.float64)).clip(SETTLED_SECONDS, 1e9)
+    return np.asarray(SECOND * seconds, np.int64)
+
+
+def own_lapses(
+    signals: Signals, paused: Callable[[Ints, Ints], Ints], before: int
+) -> Iterator[Signals]:
+    """As the incidents take them, in the report after that at the stream time `before`.
+
+    A key is not to blame for the time in which the whole stream had `paused`. A silence has no
+    record that begins it, so that signal is made here. A lapse that lasts too long is given up on.
+    """
+    rows, width = signals.rows, signals.samples.records.values.shape[1]
+    if signals.kind in ("records", "rate"):
+        yield signals
+        return
+    lengths, silent = np.maximum(rows["clock"] - rows["onset"], 1), rows["feature"] == width
+    excused = paused(rows["onset"], rows["clock"]) * (silent & bool(signals.samples.records.key))
+    evidence, end = (
+        rows["evidence"] * (1 - excused / lengths),
+        rows["onset"] + settled(rows["step"]),
+    )
+    over, due = end < rows["clock"], rows["onset"] + excused + lengths / rows["evidence"]
+    over &= ~silent | bool(signals.samples.records.key)  # The source's pause is told as it ends.
+    kept, states = (
+        (evidence >= 1) & ~(over & (end <= before)),
+        np.where(over, ADOPTED, rows["state"]),
+    )
+    yield signals.changed(evidence=evidence, state=states).take(np.flatnonzero(kept))
+    begun = signals.changed(
+        clock=np.minimum(due, rows["clock"] - 1000),
+        evidence=1,
+        state=ONGOING,
+        runs_on=due <= before,
+    )
+    yield begun.take(np.flatnonzero(kept & silent & ((due > before) | (states != ONGOING))))
+
+
+def _runs(
+    records: Batch, lapsed: Rows, clocks: Ints | int, steps: Floats, fields: dict[str, Any]
+) -> Iterator[Signals]:
+    found = lapse_signals(
+        "stuck",
+        records,
+        lapsed["feature"],
+        **fields,
+        clock=clocks,
+        onset=lapsed["since"],
+        began=np.where(records.times == NO_TIME, NO_TIME, lapsed["since"]),
+        value=lapsed["value"],
+        evidence=lapsed["evidence"],
+        step=steps,
+    )
+    missing = np.isnan(lapsed["value"])
+    yield found.take(np.flatnonzero(~missing))
+    yield replace(found.take(np.flatnonzero(missing)), kind="silent")
+
+
+def _silences(last: Batch, heard: Ints, pauses: Floats, patience: Floats, steps: Floats) -> Signals:
+    times = {
+        "clock": heard + (SECOND * pauses).astype(np.int64),
+        "onset": heard,
+        "began": last.times,
+    }
+    return lapse_signals(
+        "silent", last, -1, **times, evidence=pauses / patience, step=steps, runs_on=1
+    )
+
+
+def _is_resident(table: KeyTable, slots: Ints, heard: Ints) -> Any:
+    """Visitors come and go. A key is missed if it stayed for days, or for half of the stream."""
+    born = table.keys["born"]
+    start = born[: table.used].min() if len(slots) else 0
+    return heard - born[slots] >= np.minimum((heard - start) / 2, SETTLED_SECONDS * SECOND)
+
+
+def _last(table: KeyTable, slots: Ints, key: tuple[str, ...]) -> Batch:
+    """The last record of each."""
+    keys, names = table.keys[slots], pl.Series(table.names[slots].tolist(), dtype=pl.String)
+    context = key_context(names, key) if key else None
+    times = np.where(keys["time"] == NO_TIME, NO_TIME, keys["heard"])
+    return Batch(table.runs["last"][slots], keys["place"].copy(), times, context, key)
+
+
+@kernel
+def _overdue(keys: Rows, now: int) -> tuple[Ints, Floats]:
+    patience = np.array([key_patience(key) for key in keys])
+    slots = np.flatnonzero(now / SECOND - keys["heard"] / SECOND > patience)
+    return slots, patience[slots]
+
+
+@kernel
+def _lapsed(runs: Rows, slots: Ints) -> Rows:
+    """With a slot for each row."""
+    found, count = np.zeros(len(slots) * runs.shape[1], LAPSED), 0
+    for slot in slots:
+        for f in range(runs.shape[1]):
+            run = runs[slot, f]
+            limit = run_limit(run)
+            if run["length"] >= limit:
+                one, count = found[count], count + 1
+                one["row"], one["feature"], one["since"] = slot, f, run["since"]
+                one["value"], one["evidence"] = run["last"], run["length"] / limit
+    return found[:count]

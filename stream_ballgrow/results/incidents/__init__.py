@@ -1,1 +1,0 @@
-"""From alerts and lapses to incidents, so that one cause is one page."""
