@@ -71,6 +71,8 @@ def print_account(
         lines += ["", "Latest drift", *map(_drift_line, list(board.drift)[-ROWS:])]
     if "backtest" in totals:
         lines += ["", *_backtest_lines(totals["backtest"])]
+    elif totals["pages"][0]["pages"]:
+        lines += ["", *_dial_lines(totals["pages"])]
     lines += ["", *(f"Hint: {hint}" for hint in hints)] * bool(hints)
     lines += ["", f"Results are in {folder}. Open {folder / 'report.html'} to see them."]
     print("\n".join(printable(line.replace("\n", "\\n")) for line in lines))
@@ -164,6 +166,25 @@ def _drift_line(event: Body) -> str:
     return f"  window {event['window']}: {what}: {'; '.join(parts)}"
 
 
+def _dial_lines(dial: list[Body]) -> list[str]:
+    rows = [("--page-at", [f"{one['page_at']:g}" for one in dial])]
+    rows += [("pages", [f"{one['pages']:,}" for one in dial])]
+    if dial[0]["pages_a_week"] is not None:
+        rows += [("pages a week", [number(float(f"{one['pages_a_week']:.2g}")) for one in dial])]
+    return ["To be paged less", *(f"  {name:<12}" + "".join(f"{x:>8}" for x in row) for name, row in rows)]
+
+
+def _pages_line(result: Body) -> str:
+    delay, weekly = result["page_delay_seconds"], result["false_pages_a_week"]
+    return (
+        f"  Pages:  precision {_figure(result['page_precision'])}, "
+        f"recall {_figure(result['page_recall'])} of {counted(result['events'], 'event')}"
+        + ("" if delay is None else f", median delay {number(delay)} s")
+        + f", {result['false_pages']:,} false"
+        + ("" if weekly is None else f" ({number(float(f'{weekly:.2g}'))} a week)")
+    )
+
+
 def _backtest_lines(result: Body) -> list[str]:
     head = f"Backtest: {result['anomalies']:,} anomalies in {result['labelled']:,} labelled records"
     if result["roc_auc"] is None:
@@ -175,6 +196,7 @@ def _backtest_lines(result: Body) -> list[str]:
         f"average precision {result['average_precision']:.3f}",
         f"  Alerts: precision {_figure(result['alert_precision'])}, "
         f"recall {_figure(result['alert_recall'])}",
+        _pages_line(result),
         "",
         row("--alert-rate", "alerts", "recall", "precision", "normal alerting", "incidents"),
         *(

@@ -26,7 +26,7 @@ def incident_table(incidents: Sequence[Body]) -> list[str]:
             one["incident"],
             one["severity"],
             _state(one),
-            _when(one["first"]),
+            _began(one),
             f"{one['count']:,}" if one["count"] else "-",
             one["summary"],
         )
@@ -43,7 +43,10 @@ def incident_lines(one: Body, alerts: Sequence[Body]) -> list[str]:
     facts = {
         "State": f"{one['severity']}, {_state(one)}",
         "Follows": one["follows"],
-        "Keys": listing(one["keys"]),
+        "Began": one["began"],
+        "Ended": one["ended"],
+        "Keys": listing(one["all_keys"]),
+        "Shared": ", ".join(f"{x['column']} {x['value']} ({x['share']:.0%} of alerts, {x['usual']:.0%} of others)" for x in one["influencers"]),
         "Features": ", ".join(shares),
         "First": _place(one["first"]),
         "Last": _place(one["last"]),
@@ -51,6 +54,8 @@ def incident_lines(one: Body, alerts: Sequence[Body]) -> list[str]:
     }
     lines = [f"{one['incident']}: {one['summary']}", ""]
     lines += [f"{name:<10}{text}" for name, text in facts.items() if text]
+    if len(one["suspects"]) > 1:
+        lines += ["", *_suspect_table(one["suspects"]), *[""] * (not one["count"])]
     if not one["count"]:
         values = one["samples"][0]["values"].items()
         return [*lines, "Record    " + ", ".join(f"{n} {_value(x)}" for n, x in values)]
@@ -67,6 +72,19 @@ def incident_lines(one: Body, alerts: Sequence[Body]) -> list[str]:
         return [*lines, "", "Its alerts are no longer kept."]
     head = f"Its first {counted(len(rows), 'alert')}" if len(rows) < one["count"] else "Its alerts"
     return [*lines, "", head, *_table([("WHEN", "SCORE", "WHY", "CONTEXT"), *rows])]
+
+
+def _suspect_table(suspects: Sequence[Body]) -> list[str]:
+    rows = [
+        (
+            "-" if one["key"] is None else one["key"],
+            one["feature"],
+            *("-" if one[name] is None else number(one[name]) for name in ("value", "expected", "evidence")),
+            f"{one['began'][:19]}Z" if one["began"] else "-",
+        )
+        for one in suspects
+    ]
+    return _table([("SUSPECT", "FEATURE", "VALUE", "EXPECTED", "EVIDENCE", "BEGAN"), *rows])
 
 
 def feedback_table(items: Sequence[Body]) -> list[str]:
@@ -91,7 +109,13 @@ def reason_text(reason: Body) -> str:
 
 
 def _state(incident: Body) -> str:
+    if incident["accepted"]:
+        return "accepted"
     return OUTCOMES.get(incident["outcome"], incident["outcome"]) or "open"
+
+
+def _began(incident: Body) -> str:
+    return _when(incident["first"] | {"time": incident["began"]})
 
 
 def _when(record: Body) -> str:

@@ -30,7 +30,7 @@ def describe(one: Incident, window: int, features: tuple[str, ...]) -> Body:
         "event": event,
         "severity": "major" if one.major else "minor",
         **_headline(one, features),
-        "began": _time(min(suspect.began for suspect in one.suspects.values())),
+        "began": _time(one.began),
         "ended": _time(one.ended),
         "evidence": round(one.evidence, 3),
         "follows": one.follows,

@@ -19,6 +19,7 @@ from stream_ballgrow.incidents.incident import (
 )
 from stream_ballgrow.incidents.signals import ADOPTED, ONGOING, Signal
 from stream_ballgrow.incidents.tuning import EACH_DUE, quiet, together
+from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.settings import Settings
 
 
@@ -26,7 +27,7 @@ class Grouping:
     """Of one kind of incident."""
 
     def __init__(self, kind: Kind, incidents: Iterable[Incident], settings: Settings) -> None:
-        self._kind, self._is_lapse = kind, kind != "records"
+        self._kind, self._is_lapse, self._settings = kind, kind != "records", settings
         self._bar, self._drain = min(settings.page_at, 1), settings.alert_rate * EACH_DUE
         self.incidents = dict.fromkeys(incidents)
         """Those that are not closed, oldest first."""
@@ -53,6 +54,7 @@ class Grouping:
         assert firing
         gain = max(s.evidence - firing.level, 0) if self._is_lapse else s.evidence
         firing.level, firing.held = firing.level + gain, self._is_lapse and s.state == ONGOING
+        one.evidence += gain
         firing.records += abs(s.position - firing.position)
         firing.heard, firing.position = s.clock, s.position
         suspect, rows = self._suspect(one, s, key, gain, up), self.rows[one]
@@ -62,6 +64,8 @@ class Grouping:
             one = self._confirm(one, firing, suspect, s)
         if firing.confirmed or one.state == "pending":
             one.heard = max(one.heard, s.clock) if self._is_lapse else s.clock
+        if one.due == NO_TIME and one.evidence >= self._settings.page_at and one.may_page(self._settings):
+            one.due = s.clock if self._is_lapse or s.began == NO_TIME else s.began
 
     def expire(self, clock: int) -> None:
         self._swept = clock
@@ -194,5 +198,6 @@ class Grouping:
         into.onset, into.step = min(into.onset, one.onset), max(into.step, one.step)
         into.heard = max(into.heard, one.heard) if into.state == "stray" else into.heard
         into.alerts, into.unlisted = into.alerts.joined(one.alerts), into.unlisted + one.unlisted
+        into.evidence += one.evidence
         self.rows[into] += self.rows.pop(one, ())
         self.move(one, "merged")

@@ -115,6 +115,9 @@ class Incident:
     step: float = 0.0
     state: State = "pending"
     confirmed: bool = False
+    evidence: float = 0.0
+    due: int = NO_TIME
+    """When it had first earned a page."""
     firings: dict[Name, Firing] = field(default_factory=dict)
     suspects: dict[Name, Suspect] = field(default_factory=dict)
     """The likeliest cause first."""
@@ -139,8 +142,8 @@ class Incident:
     """Set once it has closed, as the pipeline's may change afterwards."""
 
     @property
-    def evidence(self) -> float:
-        return sum(one.evidence for one in self.suspects.values())
+    def began(self) -> int:
+        return min(one.began for one in self.suspects.values())
 
     @property
     def lead(self) -> Suspect:
@@ -163,7 +166,7 @@ class Incident:
 
     def may_page(self, settings: Settings) -> bool:
         """Whether only its evidence decides. The host's clock adds no stream time."""
-        if settings.page_on and self.kind not in settings.page_on:
+        if not self.confirmed or (settings.page_on and self.kind not in settings.page_on):
             return False
         if self.by_clock or not settings.page_after:
             return True

@@ -188,7 +188,7 @@ class Tracker:
         events, closed = [], one.state == "closed"
         if one.outcome and not one.name:  # Feedback came before anyone was told of it.
             return []
-        pages = one.confirmed and not one.outcome and one.may_page(self._settings)
+        pages = not one.outcome and one.may_page(self._settings)
         if pages and not one.major and (one.by_clock or one.evidence >= self._settings.page_at):
             if one.name:
                 events.append(

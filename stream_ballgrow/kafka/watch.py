@@ -31,13 +31,13 @@ _FOLLOWED = {
 
 class Watch:
     def __init__(self, pipeline: Pipeline, connection: Connection) -> None:
-        self._flags = shlex.join(["--kafka", connection.kafka, "--name", connection.name])
+        self._flags = shlex.join(connection.as_flags())
         self._pipeline, self._board = pipeline, Board()
         self._state = pipeline.manifest.warm_start or CoordinatorState()
         self._heading = Heading(pipeline.topics.name, "warming", "Reading the results.", {})
         self._read: dict[str, int] = {}
         self._refreshing, self._refreshed = threading.Lock(), -FRESH_SECONDS
-        self._statuses = Statuses(pipeline)
+        self._statuses, self._followed = Statuses(pipeline), False
 
     def view(self) -> Body:
         """Waits a little for fresh figures, but answers also while Kafka does not."""
@@ -45,7 +45,9 @@ class Watch:
             thread = threading.Thread(target=self._refresh, daemon=True)
             thread.start()
             thread.join(5)
-        return build_view(self._heading, self._board, Scene.of(self._state), self._flags)
+        # Until the topics have been read once, the page must not take an incident for unknown.
+        scene = Scene.of(self._state) if self._followed else None
+        return build_view(self._heading, self._board, scene, self._flags)
 
     def _refresh(self) -> None:
         try:
@@ -55,6 +57,7 @@ class Watch:
                 if saved := store.coordinator(newest_only=True):
                     self._state = saved.state
                 self._follow(reader)
+            self._followed = True
             self._heading = self._describe(status)
         except BallgrowError as error:
             self._heading = replace(self._heading, state="stalled", detail=str(error))

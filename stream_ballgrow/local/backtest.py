@@ -39,9 +39,11 @@ class Backtest:
         self._truth: list[pl.Series] = []
         self._scores: list[pl.DataFrame] = []
 
-    def add_records(self, parsed: Parsed) -> None:
+    def add_records(self, parsed: Parsed) -> Mask:
+        """Returns which are labelled as anomalies."""
         self._truth.append(self._labels.truth(parsed.batch))
         self._trials.feed(parsed)
+        return self._truth[-1].fill_null(False).to_numpy()
 
     def add_output(self, output: Emitted) -> None:
         self._trials.own.add(output)

@@ -9,8 +9,9 @@ HOSTS, DAYS, A_DAY = 20, 12, 288
 STORY = (
     f"{HOSTS} invented servers report every 5 minutes for {DAYS} days. Each has its own size and\n"
     "busy hours, and a byte counter. In turn, one is as hot as a large one, one is busy at night,\n"
-    "one's voltmeter sticks, and one stops reporting."
+    "one's voltmeter sticks, one slows the three that depend on it, and one stops reporting."
 )
+DEPENDS = "key,depends_on\nweb-07,web-08\nweb-08,web-09\nweb-12,web-09\n"
 
 
 def generate_fleet(seed: int) -> tuple[pl.DataFrame, list[Episode]]:
@@ -27,6 +28,10 @@ def generate_fleet(seed: int) -> tuple[pl.DataFrame, list[Episode]]:
     cpu = 15 * size * load + rng.normal(0, 1, shape)
     temperature = 35 + 6 * size * load + rng.normal(0, 0.5, shape)
     temperature[hot, 0] += 15
+    spreading = 8 * A_DAY + 100 + np.arange(8)
+    # The cause is the first to show it, and not the worst.
+    for delay, (number, rise) in zip((0, 1, 1, 2), [(9, 20), (8, 30), (12, 30), (7, 35)], strict=True):
+        cpu[spreading[delay:], number] += rise
     volts = rng.normal(12, 0.1, shape)
     volts[stuck, 11] = 12.03
     sent = (requests * rng.normal(4000, 100, shape)).cumsum(axis=0)
@@ -48,4 +53,7 @@ def generate_fleet(seed: int) -> tuple[pl.DataFrame, list[Episode]]:
     )
     offsets = heard.cumsum().reshape(shape) - 1
     planted = ("records", hot, 0), ("records", night, 5), ("stuck", stuck, 11), ("silent", away, 17)
-    return frame, [Episode(kind, offsets[when, host]) for kind, when, host in planted]
+    episodes = [Episode(kind, offsets[when, host]) for kind, when, host in planted]
+    slowed = offsets[spreading, 9], offsets[spreading[1:]][:, [8, 12]].ravel(), offsets[spreading[2:], 7]
+    episodes.insert(3, Episode("records", np.sort(np.concatenate(slowed))))
+    return frame, episodes

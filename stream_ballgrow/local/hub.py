@@ -119,7 +119,8 @@ class Hub:
                 yield out
             else:
                 self._emit(out)
-                self.coordinator.closed.clear()
+                if out.kind == "incidents":
+                    self.coordinator.closed.clear()
 
     def finish(self) -> None:
         for published in self.coordinator.finish():

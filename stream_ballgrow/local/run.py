@@ -18,6 +18,7 @@ from stream_ballgrow.local.folder import REPORT, TOTALS, Folder, choose_folder
 from stream_ballgrow.local.hub import Emitted, Hub, Scores
 from stream_ballgrow.local.job import Event, Job
 from stream_ballgrow.local.options import Output
+from stream_ballgrow.local.pages import Pages
 from stream_ballgrow.local.pieces import pieces
 from stream_ballgrow.local.pool import Pool
 from stream_ballgrow.local.rates import RateTrials
@@ -83,7 +84,7 @@ class LocalRun:
             check_columns(saved.state, schema)
         start = saved and saved.start(self.settings, schema.key)
         self._hub = Hub(self.settings, schema.features, self._emit, start)
-        self.board = Board()
+        self.board, self._pages = Board(), Pages(self.settings)
         self._backtest = None
         if schema.label:
             trials = RateTrials(self.settings, schema, saved)
@@ -165,8 +166,8 @@ class LocalRun:
         self._sample.add(parsed.batch.values)
         if room := min(KEY_SAMPLE - sum(map(len, self._first)), len(parsed.batch)):
             self._first.append(parsed.batch.take(np.arange(room)))
-        if self._backtest:
-            self._backtest.add_records(parsed)
+        anomalous = self._backtest.add_records(parsed) if self._backtest else None
+        self._pages.add_records(parsed.batch, anomalous)
         for name in parsed.new_fields:
             if name not in self._new_fields and len(self._new_fields) < MAX_NEW_FIELDS:
                 self._new_fields.append(name)
@@ -176,7 +177,9 @@ class LocalRun:
         with self._metrics.stage("commit"):
             self._folder.write(output)
         if not isinstance(output, Scores):
-            self.board.add_plots(self._hub.coordinator.closed)
+            if output.kind == "incidents":
+                self.board.add_plots(self._hub.coordinator.closed)
+                self._pages.add_closed(self._hub.coordinator.closed)
             self.board.add(output)
             if self._watched:
                 self._measure(output)
@@ -197,14 +200,16 @@ class LocalRun:
         state = self._hub.coordinator.state
         totals = {"version": VERSION, **self.board.totals(), "complete": complete}
         totals |= {"budget_exceeded": state.budget_exceeded, "new_fields": self._new_fields}
-        totals["evicted_keys"] = state.evicted
+        totals |= {"evicted_keys": state.evicted, "pages": self._pages.dial(state.ledger.now)}
         if (
             self._backtest
             and state.model
             and not self._hub.windows_in_flight
             and not self._hub.dispatcher.state.unsealed
         ):
-            totals["backtest"] = self._backtest.result()
+            step = (state.shown and state.shown.step) or 0.0
+            paged = self._pages.against_labels(state.ledger.now, step)
+            totals["backtest"] = self._backtest.result() | paged
         if state.model:  # Before the totals, which say that the run is complete.
             save_state(self.path / STATE_FILE, self._hub.saved())
         self._folder.save(TOTALS, orjson.dumps(totals, option=orjson.OPT_INDENT_2) + b"\n")

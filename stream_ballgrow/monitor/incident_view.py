@@ -94,6 +94,7 @@ def _commands(incident: Body, flags: str) -> Body:
     return {
         "show": f"ballgrow incidents {name} {flags}",
         "accept": f"ballgrow accept {name} {flags}",
+        "undo": f"ballgrow accept --undo {name} {flags}",
         "mute": f"ballgrow mute {what} --for 2h {flags}",
         "mutes": scope,
     }

@@ -68,6 +68,7 @@ def build_view(
         view |= {
             "history": [_moment(model) for model in board.models] if state else [],
             "incidents": list_incidents(board, state, scene.model.features, flags) if state else [],
+            "counts": {name: board.counts[name] for name in ("major", "minor", "alerts")},
             "feedback": describe_feedback(state.ledger) if state else [],
             "alerts": {
                 "top": board.top_alerts(),
@@ -97,7 +98,7 @@ def render_page(view: Body | None) -> bytes:
     script = "\n".join(
         map(
             _asset,
-            ("chart.min.js", "charts.js", "elements.js", "plot.js", "incidents.js", "page.js"),
+            ("chart.min.js", "charts.js", "elements.js", "plot.js", "incidents.js", "incident.js", "page.js"),
         )
     )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

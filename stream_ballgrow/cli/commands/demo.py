@@ -67,13 +67,13 @@ def _fleet(
 ) -> None:
     """The options describe the flows. Only the seed and the workers hold for the fleet too."""
     from stream_ballgrow.cli.running import local_run
-    from stream_ballgrow.local.fleet import STORY, generate_fleet
+    from stream_ballgrow.local.fleet import DEPENDS, STORY, generate_fleet
     from stream_ballgrow.wire.state import write_whole
 
     note(f"\n{STORY}\n")
     records, planted = generate_fleet(seed)
     folder, columns = parent / "fleet", Columns(key=("host",))
-    reading = Settings(k=5, window=FLEET_WINDOW, seed=seed), columns, TextOptions()
+    reading = Settings(k=5, window=FLEET_WINDOW, seed=seed, depends=DEPENDS), columns, TextOptions()
     output = output.model_copy(update={"out": folder})
     with tempfile.TemporaryDirectory() as scratch:
         write_whole(path := Path(scratch, FLEET), text := records.write_csv().encode())

@@ -61,6 +61,15 @@ class Connection(Options):
     kafka_option: Texts = Field((), description="Any setting of the client, as NAME=VALUE.")
     kafka_config: Path | None = Field(None, description="File of such lines; may hold secrets.")
 
+    def as_flags(self) -> list[str]:
+        """For another command to reach the same pipeline. None of them holds a secret."""
+        flags = []
+        for name, field in Connection.model_fields.items():
+            if (value := getattr(self, name)) != field.default or name in ("kafka", "name"):
+                for one in value if isinstance(value, tuple) else [value]:
+                    flags += [flag(name), str(one.absolute() if isinstance(one, Path) else one)]
+        return flags
+
     def client_settings(self) -> dict[str, Any]:
         """What the user asked of kafka-python. Holds secrets: never log it."""
         servers = [server.strip() for server in self.kafka.split(",")]

@@ -1,28 +1,39 @@
-// What is wrong now, the timeline, and one incident's own view.
+// What is wrong now, the timeline, and the search through both.
 
 const OUTCOMES = { ended: "ended", normal: "became normal", muted: "muted", followed: "followed" };
 const MOST_PLOTS = 4;
+const MOST_CARDS = 40;
 const isOpen = (incident) => incident.event !== "closed";
 const isMajor = (incident) => incident.severity === "major";
 const toneOf = (incident) => (isMajor(incident) ? "bad" : "warn");
 const address = (incident) => `#${incident.incident}`;
-const stateTag = (one) => make("span", `tag ${isOpen(one) ? toneOf(one) : "closed"}`, `${one.severity}, ${isOpen(one) ? "open" : OUTCOMES[one.outcome] ?? "closed"}`);
+const stateTag = (one) => make("span", `tag ${isOpen(one) ? toneOf(one) : "closed"}`, `${one.severity}, ${isOpen(one) ? "open" : one.accepted ? "accepted" : OUTCOMES[one.outcome] ?? "closed"}`);
 
-// Any part of a key will do, and a star stands for anything.
-function hasKey(keys, wanted) {
+// A key's whole name finds that key alone. Else any part will do, and a star stands for anything.
+function searchOf(view) {
+  const wanted = byId("filter").value.trim().toLowerCase();
+  const keys = [...new Set([...view.incidents.flatMap((one) => one.all_keys), ...[...view.alerts.recent, ...view.alerts.top].map((one) => one.key)])].filter(Boolean);
+  const exact = keys.some((key) => key.toLowerCase() === wanted);
   const pattern = new RegExp(wanted.replace(/[^\w\s*]/g, "\\$&").replace(/\*+/g, ".*"), "i");
-  return !wanted || keys.some((key) => key && pattern.test(key));
+  const [from, to] = ["from", "to"].map((id) => Date.parse(byId(id).value));
+  return {
+    keys, wanted, from, to,
+    active: Boolean(wanted || from || to),
+    hasKey: (own) => !wanted || own.some((key) => key && (exact ? key.toLowerCase() === wanted : pattern.test(key))),
+    overlaps: (start, end) => !(end < from || start > to),
+  };
 }
 
 // By the records' own times; else, while it is live, by when the events came out; else by window.
 function timeAxis(view) {
   const times = [...view.history, ...view.alerts.recent.slice(0, 1)].filter((one) => one.time).map((one) => Date.parse(one.time));
   if (times.length) {
-    // A lapse's last record came before it, so its end is that of its last window.
+    const now = Math.max(...times);
+    // A cause with no known end lasted at least until its last alert, or a lapse until its last window.
     const ends = new Map(view.history.filter((past) => past.time).map((past) => [past.window, Date.parse(past.time)]));
-    const last = (one) => Math.max(Date.parse(one.last.time), one.count ? 0 : ends.get(one.last_window) ?? 0);
-    const span = (one) => [Date.parse(one.first.time), last(one)];
-    return { name: `by the records' times, ${zone(times.at(-1))}`, timed: true, known: times, span };
+    const last = (one) => Math.max(Date.parse(one.last.time), one.count ? 0 : ends.get(one.last_window) ?? now);
+    const span = (one) => [Date.parse(one.began), one.ended ? Date.parse(one.ended) : last(one)];
+    return { name: `by the records' times, ${zone(times.at(-1))}`, timed: true, own: true, known: times, span };
   }
   if (view.state !== "finished") {
     const now = 6e4 * Math.ceil(Date.now() / 6e4);
@@ -36,25 +47,27 @@ function timeAxis(view) {
 function whenText(incident, axis) {
   const [start, end] = axis.span(incident);
   if (!axis.timed || Number.isNaN(start)) return `window ${incident.first_window}`;
-  return isOpen(incident) ? `since ${clock(start)}` : clock(start) + (end - start >= 1e3 ? `, for ${duration(end - start)}` : "");
+  return isOpen(incident) ? `since ${clock(start)}` : clock(start) + (end - start >= 1e3 ? `, for ${axis.own && !incident.ended ? "at least " : ""}${duration(end - start)}` : "");
 }
 
-const factsText = (one, axis) => [whenText(one, axis), ...(one.count ? [counted(one.count, "alert")] : [])].join(" \u00b7 ");
+const factsText = (one, axis) => [whenText(one, axis), ...(one.key_count > 1 ? [counted(one.key_count, "key")] : []), ...(one.count ? [counted(one.count, "alert")] : [])].join(" \u00b7 ");
 
-function plotOf(incident, axis, width, height) {
-  const { plot, first, last } = incident;
-  const byTime = first.time ? axis.span(incident) : [plot.x[0], plot.x.at(-1)];
-  const offsets = plot.alert.length ? plot.alert.map((i) => plot.x[i]) : [first.offset, last.offset];
-  const marked = plot.axis === "time" && !plot.alert.length ? byTime : [Math.min(...offsets), Math.max(...offsets)];
-  return drawPlot(plot, marked, width, height);
+function plotOf(incident, plot, axis, width, height, began = incident.began) {
+  const { first, last } = incident;
+  const alerts = plot.alert.map((i) => plot.x[i]);
+  const byPlace = plot.axis === "time" ? plot.x : [first.offset, last.offset];
+  const byTime = [Date.parse(began), isOpen(incident) && incident.count ? plot.x.at(-1) : axis.span(incident)[1]];
+  const marked = plot.axis === "time" && axis.own ? byTime : alerts.length ? alerts : byPlace;
+  const note = incident.kind === "silent" && height > 100 ? (incident.features[0].feature === "records" ? "no records" : "no value") : "";
+  return drawPlot(plot, [Math.min(...marked), Math.max(...marked)], width, height, note);
 }
 
 function showNow(view, incidents, axis) {
   const over = view.state === "finished";
   const majors = incidents.filter((one) => isMajor(one) && (over || isOpen(one)));
   const calm = { live: "Nothing is wrong now", finished: "No major incident" }[view.state] ?? "No major incident is known to be open";
-  const all = view.incidents.filter((one) => isMajor(one) && (over || isOpen(one))).length;
-  const hidden = all > majors.length ? `, of which ${majors.length} shown` : "";
+  const all = over ? view.counts.major : view.incidents.filter((one) => isMajor(one) && isOpen(one)).length;
+  const hidden = all > majors.length ? `, of which ${number(majors.length)} shown` : "";
   const verdict = all ? counted(all, "major incident") + (over ? "" : " open") + hidden : calm;
   if (byId("verdict").textContent !== verdict) byId("verdict").textContent = verdict;
   byId("wrong").dataset.tone = all ? "bad" : ["live", "finished"].includes(view.state) ? "good" : "warn";
@@ -62,23 +75,25 @@ function showNow(view, incidents, axis) {
   const columns = Math.max(Math.min(Math.floor(room / 330), majors.length, MOST_PLOTS), 1);
   byId("now").style.setProperty("--columns", columns);
   const width = Math.floor((room - 12 * (columns - 1)) / columns) - 28;
-  fill(byId("now"), majors.slice(0, over ? MOST_PLOTS : undefined).map((one, i) => link(address(one), "card",
+  fill(byId("now"), majors.slice(0, over ? MOST_PLOTS : MOST_CARDS).map((one, i) => link(address(one), "card",
     make("strong", "", one.summary), make("span", "soft", factsText(one, axis)),
-    ...(one.plot && i < MOST_PLOTS && width > 0 ? [plotOf(one, axis, width, 130)] : []))));
-  fill(byId("feedback"), view.feedback.filter((item) => item.kind === "mute").map((item) => make("p", "soft",
-    make("span", "tag closed", "muted"), ` ${item.summary} until ${clock(Date.parse(item.until))}: ${counted(item.alerts, "alert")} held back. ${item.reason}`)));
+    ...(one.plot && i < MOST_PLOTS && width > 0 ? [plotOf(one, one.plot, axis, width, 130)] : []))));
+  fill(byId("feedback"), view.feedback.map((item) => make("p", "soft",
+    make("span", "tag closed", item.until ? "muted" : "accepted"), " ", item.until ? `${item.summary} until ${clock(Date.parse(item.until))}` : link(`#${item.id}`, "", item.summary),
+    `: ${counted(item.alerts, "alert")} held back. ${item.reason}`)));
 }
 
-function showTimeline(view, incidents, axis) {
+function showTimeline(view, incidents, axis, search) {
   const spans = new Map(view.incidents.map((one) => [one, axis.span(one)]).filter(([, span]) => !span.some(Number.isNaN)));
-  const [low, high] = widened([...axis.known, ...[...spans.values()].flat()], 0.01);
+  const whole = widened([...axis.known, ...[...spans.values()].flat()], 0.01);
+  const [low, high] = axis.timed && incidents.length ? [search.from || whole[0], search.to || whole[1]] : whole;
   const share = (value) => (100 * (value - low)) / (high - low);
   const width = byId("timeline").clientWidth || 1;
   const lanes = [];
   const placed = incidents.filter((one) => spans.has(one)).sort((a, b) => isMajor(b) - isMajor(a) || spans.get(a)[0] - spans.get(b)[0]);
   const bars = placed.map((one) => {
     const [least, [start, end]] = [1200 / width, spans.get(one).map(share)];
-    const from = Math.min(start, 100 - least);
+    const from = Math.max(Math.min(start, 100 - least), 0);
     const to = Math.max(isOpen(one) ? 100 : end, from + least);
     let lane = lanes.findIndex((taken) => taken.every(([a, b]) => to + 0.2 < a || b + 0.2 < from));
     if (lane < 0) lane = lanes.length < 6 ? lanes.push([]) - 1 : 5;
@@ -100,57 +115,14 @@ function showTimeline(view, incidents, axis) {
   fill(byId("incidents"), rows.length ? rows : [make("p", "soft", "No incidents.")]);
 }
 
-function showIncidents(view, wanted) {
+function showIncidents(view, search) {
   const axis = timeAxis(view);
-  const incidents = view.incidents.filter((one) => hasKey(one.keys, wanted));
-  const keys = [...new Set([...view.incidents.flatMap((one) => one.keys), ...view.alerts.recent.map((one) => one.key)])].filter(Boolean);
-  byId("filter").hidden = !keys.length && !wanted;
-  fill(byId("keys"), keys.sort().map((value) => Object.assign(make("option", ""), { value })));
+  const during = (one) => !axis.timed || search.overlaps(axis.span(one)[0], isOpen(one) ? Infinity : axis.span(one)[1]);
+  const incidents = view.incidents.filter((one) => search.hasKey(one.all_keys) && during(one));
+  byId("filter").hidden = !search.keys.length && !search.wanted;
+  ["from", "to"].forEach((id) => { byId(id).parentElement.hidden = !axis.timed; });
+  fill(byId("keys"), search.keys.filter((key) => key.toLowerCase().includes(search.wanted)).sort().slice(0, 200).map((value) => Object.assign(make("option", ""), { value })));
   showNow(view, incidents, axis);
-  showTimeline(view, incidents, axis);
+  showTimeline(view, incidents, axis, search);
 }
 
-function commandBlock(title, command) {
-  const code = Object.assign(make("code", "", command), { tabIndex: 0 });
-  code.addEventListener("focus", () => getSelection().selectAllChildren(code));
-  return make("div", "command", make("p", "soft", title), code);
-}
-
-function incidentParts(view, incident) {
-  const axis = timeAxis(view);
-  const { plot, commands, features, samples } = incident;
-  const next = view.incidents.find((one) => one.follows === incident.incident);
-  const facts = [
-    ["First", place(incident.first)],
-    ["Last", place(incident.last)],
-    incident.keys.length && ["Keys", incident.keys.join(" \u00b7 ")],
-    incident.follows && ["Follows", link(`#${incident.follows}`, "", incident.follows)],
-    next && ["Followed by", link(address(next), "", next.incident)],
-  ];
-  const figure = (value) => (value === null ? "" : number(value));
-  const key = (tone, text) => make("span", "", make("span", `dot ${tone}`), text);
-  return [
-    make("div", "title", make("h2", "", incident.summary), make("p", "soft", stateTag(incident), ` ${factsText(incident, axis)} \u00b7 ${incident.incident}`)),
-    make("section", "wide", ...(plot ? [
-      make("h3", "", plot.label + (plot.key === null ? "" : ` on ${plot.key}`), make("small", "", plot.axis === "time" ? zone(plot.x[0]) : "by offset")),
-      plotOf(incident, axis, byId("incident").clientWidth - 34, 280),
-      make("p", "legend soft", key("value", "value"), ...(plot.alert.length ? [key("alert", "alert")] : []), key("range", "expected range"), key("during", "incident")),
-    ] : [make("p", "soft", "There is no plot for this incident.")])),
-    make("section", "", make("h3", "", "What is odd"),
-      table(["feature", "way", "value", "expected", "share"], features.map((f) => [
-        f.feature, ["stuck", "silent"].includes(incident.kind) ? incident.kind : f.direction, f.category ?? figure(f.value), figure(f.expected), percent(f.share)])),
-      make("dl", "facts", ...facts.filter(Boolean).flatMap(([name, value]) => [make("dt", "", name), make("dd", "", value)]))),
-    make("section", "", make("h3", "", incident.count ? "Strongest alerts" : "Last record"), ...samples.map((sample) => make("div", "sample",
-      make("p", "", pairs(sample.context, String)), make("p", "", pairs(sample.values, (value) => number(value))), make("p", "soft", place(sample))))),
-    ...(commands ? [make("section", "wide", make("h3", "", "What you can do"),
-      commandBlock("See its alerts", commands.show),
-      commandBlock("If this is normal", commands.accept),
-      commandBlock(`To silence ${commands.mutes} for a time`, commands.mute))] : []),
-  ];
-}
-
-function showIncident(view, name) {
-  const incident = view.incidents?.find((one) => one.incident === name);
-  const absent = make("section", "wide", view.incidents ? `${name} is not among the incidents that this page holds. Try: ballgrow incidents ${name}` : "Reading the results.");
-  fill(byId("incident"), [link("#", "back", "\u2190 All incidents"), ...(incident ? incidentParts(view, incident) : [absent])]);
-}

@@ -7,7 +7,7 @@ function fillList(id, items, empty) {
   const list = byId(id);
   const shown = new Map([...list.querySelectorAll("details")].map((element) => [element.dataset.key, element]));
   const elements = items.map(({ key, tone, tag, what, where, body }) => {
-    const summary = make("summary", "", make("span", `tag ${tone}`, tag), make("span", "what", what), make("span", "soft", where));
+    const summary = make("summary", "", make("span", `tag ${tone}`, tag), make("span", "what", ...[what].flat().map((part) => make("span", "", part))), make("span", "soft", where));
     const element = make("details", "", summary, make("div", "", ...body));
     const old = shown.get(key);
     shown.delete(key);
@@ -23,7 +23,7 @@ function fillList(id, items, empty) {
   }
 }
 
-const named = (key, text) => (key ? `${key}: ${text}` : text);
+const MOST_ALERTS = 100;
 // A category's value and expectation are frequencies.
 const isCategory = (reason) => typeof reason.category === "string";
 const reasonCells = (r) => (isCategory(r) ? [`${r.category} (${percent(r.value)})`, percent(r.expected)] : [number(r.value), number(r.expected)]);
@@ -33,7 +33,8 @@ const alertItem = (alert) => ({
   key: alert.id,
   tone: "bad",
   tag: `${number(Number((alert.score / alert.threshold).toPrecision(2)))}\u00d7`,
-  what: named(alert.key, `${alert.why[0].feature} ${example(alert, alert.why[0].feature)}`),
+  // Long names are cut, and the value never is.
+  what: [...(alert.key ? [`${alert.key}: `] : []), `${alert.why[0].feature} `, String(example(alert, alert.why[0].feature)).slice(0, 20)],
   where: alert.time ? clock(Date.parse(alert.time)) : `offset ${alert.offset}`,
   body: [
     table(["why", "value", "expected", "share"], alert.why.map((r) => [r.feature, ...reasonCells(r), percent(r.share)])),
@@ -79,7 +80,6 @@ function showState(state, detail) {
 }
 
 function showOverview(view) {
-  const wanted = byId("filter").value.trim().toLowerCase();
   fill(byId("figures"), Object.entries(view.figures).map(([name, value]) =>
     make("div", "", make("dt", "", name[0].toUpperCase() + name.slice(1).replace("_", " ")), make("dd", "", number(value)))));
   document.body.classList.toggle("waiting", !view.model);
@@ -92,9 +92,15 @@ function showOverview(view) {
     if (!view.history.length) return;
     drawHistory(view.history, view.drift);
   }
-  showIncidents(view, wanted);
+  const search = searchOf(view);
+  showIncidents(view, search);
   const timeOf = (event) => view.history.find((past) => past.window === event.window)?.time;
-  fillList("alerts", view.alerts[byId("order").value].filter((alert) => hasKey([alert.key], wanted)).map(alertItem), "No alerts.");
+  const listed = view.alerts[byId("order").value];
+  // A search goes through both lists.
+  const kept = search.active ? [...new Map([...listed, ...view.alerts.top, ...view.alerts.recent].map((one) => [one.id, one])).values()] : listed;
+  const alerts = kept.filter((one) => search.hasKey([one.key]) && search.overlaps(Date.parse(one.time), Date.parse(one.time))).slice(0, MOST_ALERTS);
+  byId("kept").textContent = alerts.length < view.counts.alerts ? `${number(alerts.length)} of ${number(view.counts.alerts)} shown` : "";
+  fillList("alerts", alerts.map(alertItem), "No alerts.");
   fillList("drift", view.drift.map((event) => driftItem(event, timeOf(event))), "No drift.");
 }
 
@@ -129,7 +135,7 @@ async function refresh() {
 
 const redraw = () => current && show(current);
 byId("order").addEventListener("change", redraw);
-byId("filter").addEventListener("input", redraw);
+byId("search").addEventListener("input", redraw);
 addEventListener("resize", redraw);
 addEventListener("hashchange", navigate);
 addEventListener("keydown", (event) => {

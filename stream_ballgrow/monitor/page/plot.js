@@ -13,8 +13,8 @@ function widened(values, margin) {
   return [low - room, high + room];
 }
 
-// `marked` is the part of the x axis that the incident covers.
-function drawPlot(plot, marked, width, height) {
+// `marked` is the part of the x axis that the incident covers, and `note` is written on it.
+function drawPlot(plot, marked, width, height, note) {
   const timed = plot.axis === "time";
   const numbers = [...plot.value, ...plot.low, ...plot.high].filter((value) => value !== null);
   const [[x0, x1], [y0, y1]] = [widened([...plot.x, ...marked], 0.01), widened(numbers.length ? numbers : [0], 0.06)];
@@ -25,10 +25,13 @@ function drawPlot(plot, marked, width, height) {
   const y = (value) => +(4 + ((height - 28) * (y1 - value)) / (y1 - y0)).toFixed(1);
   const along = (value) => (timed ? clock(value, x1 - x0) : number(value));
   const alerts = new Set(plot.alert);
-  const middle = (i) => (x(plot.x[Math.max(i - 1, 0)]) + x(plot.x[Math.min(i, plot.x.length - 1)])) / 2;
+  const gaps = plot.x.slice(1).map((at, i) => x(at) - x(plot.x[i])).sort((a, b) => a - b);
+  // A range reaches halfway to the next record, but not across a silence.
+  const reach = Math.max(3 * (gaps[gaps.length >> 1] ?? 0), 4);
+  const edge = (i, way) => x(plot.x[i]) + way * Math.min(Math.abs(x(plot.x[i + way] ?? plot.x[i]) - x(plot.x[i])) / 2, reach);
 
   // Each record has its own range, as it may belong to another regime than its neighbours.
-  const ranges = plot.x.map((_, i) => (plot.low[i] === null ? "" : `M${middle(i) - 1},${y(plot.low[i]) + 1}H${middle(i + 1) + 1}V${y(plot.high[i]) - 1}H${middle(i) - 1}Z`));
+  const ranges = plot.x.map((_, i) => (plot.low[i] === null ? "" : `M${edge(i, -1) - 1},${y(plot.low[i]) + 1}H${edge(i, 1) + 1}V${y(plot.high[i]) - 1}H${edge(i, -1) - 1}Z`));
   const dots = plot.x.flatMap((at, i) => (plot.value[i] === null ? [] : [
     shape("circle", { class: alerts.has(i) ? "alert" : "value", cx: x(at), cy: y(plot.value[i]), r: alerts.has(i) ? 3 : 2 },
       shape("title", {}, `${timed ? clock(at) : along(at)}: ${number(plot.value[i], digits)}`)),
@@ -42,5 +45,6 @@ function drawPlot(plot, marked, width, height) {
     ...ticks(x0, x1, (width - left) / (timed && x1 - x0 > 432e5 ? 110 : 75), timed).filter((value) => x(value) < width - 36)
       .map((value) => shape("text", { x: x(value), y: height - 5, "text-anchor": "middle" }, along(value))),
     shape("path", { class: "range", d: ranges.join("") }),
+    ...(note ? [shape("text", { x: (x(marked[0]) + x(marked[1])) / 2, y: 16, "text-anchor": "middle" }, note)] : []),
     ...dots);
 }
