@@ -4,10 +4,10 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 # Tests that need no other program and no data, and that together take under two minutes of CPU.
 QUICK := $(addprefix tests/, \
-	wire core test_detector.py test_docs.py test_frozen.py cli/test_help.py \
+	wire core incidents test_detector.py test_docs.py test_frozen.py cli/test_help.py \
 	model/test_categories.py model/test_waiting.py model/test_weighted.py \
 	model/drift/test_statistics.py model/scoring/test_parts.py model/scoring/test_threshold.py \
-	results/test_feedback.py results/test_jsonrows.py results/test_outliers.py \
+	results/test_jsonrows.py results/test_outliers.py \
 	monitor/test_metrics.py monitor/test_paging.py records/test_columns.py \
 	records/formats/test_lookalikes.py records/formats/test_plain.py \
 	roles/test_ticks.py roles/test_transition.py series/test_journal.py series/test_keys.py)

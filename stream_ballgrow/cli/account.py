@@ -171,7 +171,10 @@ def _dial_lines(dial: list[Body]) -> list[str]:
     rows += [("pages", [f"{one['pages']:,}" for one in dial])]
     if dial[0]["pages_a_week"] is not None:
         rows += [("pages a week", [number(float(f"{one['pages_a_week']:.2g}")) for one in dial])]
-    return ["To be paged less", *(f"  {name:<12}" + "".join(f"{x:>8}" for x in row) for name, row in rows)]
+    return [
+        "To be paged less",
+        *(f"  {name:<12}" + "".join(f"{x:>8}" for x in row) for name, row in rows),
+    ]
 
 
 def _pages_line(result: Body) -> str:

@@ -46,7 +46,10 @@ def incident_lines(one: Body, alerts: Sequence[Body]) -> list[str]:
         "Began": one["began"],
         "Ended": one["ended"],
         "Keys": listing(one["all_keys"]),
-        "Shared": ", ".join(f"{x['column']} {x['value']} ({x['share']:.0%} of alerts, {x['usual']:.0%} of others)" for x in one["influencers"]),
+        "Shared": ", ".join(
+            f"{x['column']} {x['value']} ({x['share']:.0%} of alerts, {x['usual']:.0%} of others)"
+            for x in one["influencers"]
+        ),
         "Features": ", ".join(shares),
         "First": _place(one["first"]),
         "Last": _place(one["last"]),
@@ -79,7 +82,10 @@ def _suspect_table(suspects: Sequence[Body]) -> list[str]:
         (
             "-" if one["key"] is None else one["key"],
             one["feature"],
-            *("-" if one[name] is None else number(one[name]) for name in ("value", "expected", "evidence")),
+            *(
+                "-" if one[name] is None else number(one[name])
+                for name in ("value", "expected", "evidence")
+            ),
             f"{one['began'][:19]}Z" if one["began"] else "-",
         )
         for one in suspects

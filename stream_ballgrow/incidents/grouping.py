@@ -64,7 +64,11 @@ class Grouping:
             one = self._confirm(one, firing, suspect, s)
         if firing.confirmed or one.state == "pending":
             one.heard = max(one.heard, s.clock) if self._is_lapse else s.clock
-        if one.due == NO_TIME and one.evidence >= self._settings.page_at and one.may_page(self._settings):
+        if (
+            one.due == NO_TIME
+            and one.evidence >= self._settings.page_at
+            and one.may_page(self._settings)
+        ):
             one.due = s.clock if self._is_lapse or s.began == NO_TIME else s.began
 
     def expire(self, clock: int) -> None:

@@ -16,7 +16,9 @@ BY_CHANCE = 1e-3
 """A value is an influencer if most alerts have it, and chance would do that only this often."""
 
 
-def rank(suspects: Iterable[Suspect], step: float, depends: Iterable[tuple[str, str]]) -> list[Suspect]:
+def rank(
+    suspects: Iterable[Suspect], step: float, depends: Iterable[tuple[str, str]]
+) -> list[Suspect]:
     """By evidence, of which a later onset takes some.
 
     A dependency is credited with the evidence of the keys that it explains, and stands above them.

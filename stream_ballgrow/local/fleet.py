@@ -30,7 +30,9 @@ def generate_fleet(seed: int) -> tuple[pl.DataFrame, list[Episode]]:
     temperature[hot, 0] += 15
     spreading = 8 * A_DAY + 100 + np.arange(8)
     # The cause is the first to show it, and not the worst.
-    for delay, (number, rise) in zip((0, 1, 1, 2), [(9, 20), (8, 30), (12, 30), (7, 35)], strict=True):
+    for delay, (number, rise) in zip(
+        (0, 1, 1, 2), [(9, 20), (8, 30), (12, 30), (7, 35)], strict=True
+    ):
         cpu[spreading[delay:], number] += rise
     volts = rng.normal(12, 0.1, shape)
     volts[stuck, 11] = 12.03
@@ -54,6 +56,10 @@ def generate_fleet(seed: int) -> tuple[pl.DataFrame, list[Episode]]:
     offsets = heard.cumsum().reshape(shape) - 1
     planted = ("records", hot, 0), ("records", night, 5), ("stuck", stuck, 11), ("silent", away, 17)
     episodes = [Episode(kind, offsets[when, host]) for kind, when, host in planted]
-    slowed = offsets[spreading, 9], offsets[spreading[1:]][:, [8, 12]].ravel(), offsets[spreading[2:], 7]
+    slowed = (
+        offsets[spreading, 9],
+        offsets[spreading[1:]][:, [8, 12]].ravel(),
+        offsets[spreading[2:], 7],
+    )
     episodes.insert(3, Episode("records", np.sort(np.concatenate(slowed))))
     return frame, episodes

@@ -98,7 +98,15 @@ def render_page(view: Body | None) -> bytes:
     script = "\n".join(
         map(
             _asset,
-            ("chart.min.js", "charts.js", "elements.js", "plot.js", "incidents.js", "incident.js", "page.js"),
+            (
+                "chart.min.js",
+                "charts.js",
+                "elements.js",
+                "plot.js",
+                "incidents.js",
+                "incident.js",
+                "page.js",
+            ),
         )
     )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()

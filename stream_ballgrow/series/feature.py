@@ -85,13 +85,14 @@ def predict_cycles(
             if at != s["visiting"][c] and w["in_turn"]:
                 cycle.move_on(s, c, bins[s["visiting"][c], slot, f], one, w["lengths"][c], t)
                 s["visiting"][c] = at
-            trust = cycle.trust(s, c, max(s["scales"][SLOW], scale.TINY))
+            size = max(s["scales"][SLOW], scale.TINY)
+            trust = cycle.trust(s, c, size)
             said, peak = cycle.predict(one, trust)
             w["said"][c] = said
             w["season"] += said
             w["swing"] += said - trust * s["profile_mean"][c]
             w["trust"] = max(w["trust"], trust)
-            w["wider"] = max(w["wider"], peak / t.recurring)
+            w["wider"] = max(w["wider"], min(peak, abs(said) / size) / t.recurring)
 
 
 @kernel

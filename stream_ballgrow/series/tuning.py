@@ -36,7 +36,8 @@ class Tuning(NamedTuple):
     visits: float = 5.0
     """The cycles that a profile covers."""
     recurring: float = 4.0
-    """An error that came at this phase of the last cycle counts as this many scales."""
+    """An error that came at this phase of the last cycle counts as this many scales, as far as the
+    profile expects something there."""
     jitter: float = 0.03
     """Gaps between peaks that differ by less than this share are one period."""
     hourly: float = 0.6
@@ -58,7 +59,7 @@ class Tuning(NamedTuple):
     quantile: float = 0.93
     margin: float = 0.17
     """Added to that quantile of the peaks, so that plain noise is far from the limit."""
-    alone: float = 1.5
+    alone: float = 2.0
     """A record alerts by itself at this many times the limit, and its key's greatest surprise."""
 
     # Evidence

@@ -54,8 +54,8 @@ class Feed:
             records = [dict(zip("abc", row, strict=True)) for row in values.tolist()]
         else:
             records = self.fleet[len(self.sent) :][:count].to_dicts()
-            # Each is twice the last, or the key would learn them on a machine that needs many.
-            records[-1]["load"] += 1e4 * 2.0**self.pieces
+            # Each on a new host, as a key makes a habit of spikes on a machine that needs many.
+            records[-1] |= {"host": f"new{self.pieces}", "load": 1e4 * 2.0**self.pieces}
         self.sent += records
         self.stack.send([json.dumps(record).encode() for record in records])
 

@@ -22,7 +22,7 @@ def test_the_count_changes_and_the_labels_do_not():
     roles, series, scrapes = flooded(), IncidentSeries(), []
     for _ in range(2):
         series.clear()  # As after a change of coordinator.
-        series.show(roles.ledger.incidents, (), roles.schema.features)
+        series.show(roles.ledger.incidents, ())
         scrapes += scrape(series).values()
         roles.feed(np.tile([900.0, 0, 0], (5, 1)), every=5)
     assert [sample.value for sample in scrapes] == [10, 15]
@@ -31,11 +31,11 @@ def test_the_count_changes_and_the_labels_do_not():
 
 def test_the_oldest_20_have_a_series_and_one_that_no_scrape_saw_waits_for_one():
     roles, series = flooded(), IncidentSeries()
-    (one,), features = roles.ledger.incidents, roles.schema.features
+    (one,) = roles.ledger.incidents
     many = [replace(one, name=str(n), major=n > 0) for n in range(30)]
-    series.show(many, (), features)
+    series.show(many, ())
     assert list(scrape(series)) == [str(n) for n in range(1, 21)]
-    series.show((), [replace(one, outcome="ended") for one in (many[1], many[25])], features)
-    series.show((), (), features)
+    series.show((), [replace(one, outcome="ended") for one in (many[1], many[25])])
+    series.show((), ())
     assert list(scrape(series)) == ["25"]
     assert scrape(series) == {}

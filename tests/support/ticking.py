@@ -57,10 +57,16 @@ class Ticking:
     def close_window(self):
         self._pump((message.shard, message) for message in self.dispatcher.close())
 
-    def tick(self, *items, undo=False, **fields):
+    def finish(self):
+        self.close_window()
+        for out in self.coordinator.finish():
+            self.results[out.kind] += map(orjson.loads, self.origin.stamp(out).texts)
+
+    def tick(self, *items, undo=False):
         self.ticks += 1
         feedback = Feedback.of(items, self.ticks) if items or undo else None
-        tick = Tick(self.ticks, self.schema.features, 10.0, feedback, self.schema.key, **fields)
+        now = self.dispatcher.state.now
+        tick = Tick(self.ticks, self.schema.features, feedback, self.schema.key, now)
         self._pump((shard, tick) for shard in range(len(self.workers)))
 
     def acceptance(self, at=-1):

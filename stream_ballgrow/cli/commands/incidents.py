@@ -33,7 +33,9 @@ def incidents(
     ] = None,
     only_open: Annotated[bool, typer.Option("--open", help="Only those that are open.")] = False,
     major: Annotated[bool, typer.Option("--major", help="Only major ones.")] = False,
-    key: Annotated[str | None, typer.Option(help="Only those of this key, or else with this in a key's name.")] = None,
+    key: Annotated[
+        str | None, typer.Option(help="Only those of this key, or else with this in a key's name.")
+    ] = None,
     limit: Annotated[int, typer.Option(min=1, help="The most incidents, or alerts.")] = 50,
     as_json: AsJson = False,
 ) -> None:
@@ -51,7 +53,9 @@ def incidents(
             else:
                 print_lines(incident_lines(one, alerts))
             return
-    exact = any(own.lower() == (key or "").lower() for one in found.values() for own in one["all_keys"])
+    exact = any(
+        own.lower() == (key or "").lower() for one in found.values() for own in one["all_keys"]
+    )
     pattern = (key or "").lower() if exact else f"*{(key or '').lower()}*"
     wanted = [
         one

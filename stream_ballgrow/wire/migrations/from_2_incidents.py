@@ -73,7 +73,7 @@ def _incident(old: Tree) -> Tree:
             if old["major"] or is_lapse
             else "stray",
             "confirmed": old["major"],
-"evidence": evidence * len(keys),
+            "evidence": evidence * len(keys),
             "firings": [firing | {"key": key} for key in keys if not old["by_clock"]],
             "suspects": suspects,
             "alerts": _bare(group) | {"keys": [key for key in keys if key is not None]},
