@@ -25,7 +25,10 @@ HOURS, PAUSES, MOST_AHEAD = 8 * 24, 16, 256
 
 STATE = np.dtype(
     [
-        *((name, "<i8") for name in ("time", "start", "since", "measures", "buckets", "turn")),
+        *(
+            (name, "<i8")
+            for name in ("first", "time", "start", "since", "measures", "buckets", "turn")
+        ),
         *((name, "<f8") for name in ("count", "widest", "pause", "level", "swing", "former")),
         *((name, "<f8") for name in ("rate", "evidence")),
         ("longest", "<f8", (2,)),
@@ -135,6 +138,7 @@ def _follow(s: np.void, firsts: Ints, lasts: Ints, counts: Ints, adopt: float) -
     events, count = np.zeros(len(counts) + 1, _EVENT), 0
     for i in range(len(counts)):
         if not s["time"]:
+            s["first"] = s["first"] or firsts[i]
             s["time"], s["start"], s["count"], s["widest"] = lasts[i], lasts[i], 0, 0
             continue
         one, pause = events[count], max(firsts[i] / SECOND - s["time"] / SECOND, 0)
@@ -181,7 +185,9 @@ def _measure(s: np.void, one: np.void, row: int, adopt: float) -> bool:
         state, s["rate"] = ADOPTED, rate
     else:
         s["since"], s["rate"] = s["since"] or start, rate
-        s["evidence"] += abs(gap) / limit * min(seconds / TOGETHER_SECONDS, 1) * (told or not known)
+        s["evidence"] += (
+            abs(gap) / limit * min(2 * seconds / TOGETHER_SECONDS, 1) * (told or not known)
+        )
         _tell_rate(s, one, row, ONGOING)
         return bool(s["evidence"] >= 1 and not told)
     _tell_rate(s, one, row, state)

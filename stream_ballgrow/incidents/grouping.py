@@ -24,7 +24,7 @@ from stream_ballgrow.settings import Settings
 
 
 class Grouping:
-    """Of one kind of incident."""
+    """Of one kind of incident, of keys or of the stream as a whole."""
 
     def __init__(self, kind: Kind, incidents: Iterable[Incident], settings: Settings) -> None:
         self._kind, self._is_lapse, self._settings = kind, kind != "records", settings
@@ -39,9 +39,9 @@ class Grouping:
         self._swept = 0
 
     def take(self, row: int, s: Signal, key: str | None, up: bool) -> None:
-        if abs(s.clock - self._swept) > together(s.step):
+        if s.clock - self._swept > together(s.step):
             self.expire(s.clock)
-        name = (key, s.feature) if self._is_lapse else (key or "" if s.step else None, -1)
+        name = self._source(s, key)
         one = self._owners.get(name)
         firing = one.firings.get(name) if one and one.state in ("pending", "firing") else None
         if is_new := not (one and firing and self._goes_on(one, firing, s)):
@@ -77,14 +77,18 @@ class Grouping:
             for one in [x for x in self.incidents if x.state == state and x.is_over(clock)]:
                 self._fade(one) if state == "pending" else self.move(one, "quiet")
 
-    def release(self, now: int) -> None:
-        """Let go of lapses that are no longer told, as when their key has lost its place."""
+    def reach(self, now: int) -> None:
+        """All signals until `now` have been taken."""
+        for one in self.incidents:  # A source that is replayed goes back in time.
+            one.heard = now if one.heard - now > quiet(one.step) else one.heard
+        # A lapse is no longer told if it is muted, or its key has lost its place.
         for one in self.incidents if self._is_lapse else ():
             for name, firing in one.firings.items():
                 if firing.held and firing.heard != now:
                     firing.held = False
                     if suspect := one.suspects.get(name):
                         suspect.state = ADOPTED
+        self.expire(now)
 
     def end(self) -> None:
         for one in [x for x in self.incidents if x.state == "pending"]:
@@ -98,6 +102,18 @@ class Grouping:
         if one.state == "closed":
             del self.incidents[one]
             self.closed += [one] * (event != "merged")
+
+    def _source(self, s: Signal, key: str | None) -> Name:
+        """What the memory scores adds up over the stream, so that a scatter is one firing. But a
+        feature that comes to it late has a cause of its own."""
+        if self._is_lapse or s.step:
+            return (key, s.feature) if self._is_lapse else (key or "", -1)
+        one = self._owners.get((None, -1))
+        if one and one.state == "firing" and key is None and (None, s.feature) not in one.suspects:
+            firing = one.firings[None, -1]
+            if abs(s.clock - firing.heard) <= together(0) < abs(s.clock - firing.onset):
+                return None, s.feature
+        return None, -1
 
     def _goes_on(self, one: Incident, firing: Firing, s: Signal) -> bool:
         """Whether the signal belongs to the firing. Drains its evidence, as a CUSUM does."""
@@ -113,7 +129,9 @@ class Grouping:
 
     def _begin(self, name: Name, s: Signal, key: str | None) -> tuple[Incident, Firing]:
         """Even a key's weak alerts join what began with them. The memory's may be mere chance."""
-        one = self._began_with(s.onset, s, key) if s.step else None
+        own = self._flapping((key, name[1]), s) if s.step else None
+        one = self._began_with(s.onset, s) if s.step else None
+        one = None if own and own is not one else one
         if one is None:
             one = Incident(self._kind, s.onset, s.onset, s.clock, s.step)
             self.incidents[one] = None
@@ -145,10 +163,10 @@ class Grouping:
         """Returns the incident that the firing now belongs to."""
         firing.confirmed, home = True, one
         if one.state == "pending":
-            if again := self._flapping(suspect, s):
+            if again := self._flapping(suspect.name, s):
                 self._merge(one, again)
                 return again
-            if found := self._began_with(firing.onset, s, suspect.key):
+            if found := self._began_with(firing.onset, s):
                 self._merge(one, home := found)
             else:
                 self.move(one, "confirmed")
@@ -161,17 +179,17 @@ class Grouping:
                     self._merge(other, home)
         return home
 
-    def _flapping(self, suspect: Suspect, s: Signal) -> Incident | None:
+    def _flapping(self, name: Name, s: Signal) -> Incident | None:
         """The incident in which this suspect was at fault a short while ago."""
         for one in self.incidents:
-            known = one.suspects.get(suspect.name) if one.state == "firing" else None
+            known = one.suspects.get(name) if one.state == "firing" else None
             if known and abs(s.clock - known.heard) <= quiet(s.step) and not one.is_over(s.clock):
                 return one
         return None
 
-    def _began_with(self, onset: int, s: Signal, key: str | None) -> Incident | None:
+    def _began_with(self, onset: int, s: Signal) -> Incident | None:
         for one in reversed(self.incidents):
-            if one.state == "firing" and (one.lead.key is None) == (key is None):
+            if one.state == "firing":
                 near = together(max(s.step, one.step))
                 if one.onset - near <= onset <= one.joined + near and not (
                     one.by_clock or one.is_over(s.clock)

@@ -54,6 +54,14 @@ class Samples:
         return Samples(self.records.with_features(columns), self.scores, *reasons)
 
 
+def as_lapse(records: Batch) -> Batch:
+    """With no context but its key, which is all that a worker keeps of a key's last record."""
+    context = (
+        records.context.select(records.key) if records.context is not None and records.key else None
+    )
+    return Batch(records.values, records.places, records.times, context, records.key)
+
+
 def lots(places: Ints) -> Floats:
     """Evenly spread from 0 to 1, and the same on replay."""
     return np.asarray(places.sum(axis=1) * 0.6180339887498949 % 1)
@@ -88,7 +96,10 @@ class AlertGroup:
     def joined(self, other: "AlertGroup") -> "AlertGroup":
         if not len(self.pull) or not len(other.pull):
             return self if len(self.pull) else other
-        both = Samples.join([self.samples, other.samples])
+        each = [self.samples, other.samples]
+        both = Samples.join(
+            each if self.count else [replace(x, records=as_lapse(x.records)) for x in each]
+        )
         return replace(
             self,
             count=self.count + other.count,

@@ -159,9 +159,8 @@ class Incident:
         return replace(self, firings=firings, suspects=suspects)
 
     def is_over(self, clock: int) -> bool:
-        """A source that is replayed goes back in time, which ends it too."""
         patience = together if self.state == "pending" else quiet
-        over = abs(clock - self.heard) > patience(self.step)
+        over = clock - self.heard > patience(self.step)
         return over and not self.by_clock and not any(one.held for one in self.firings.values())
 
     def may_page(self, settings: Settings) -> bool:

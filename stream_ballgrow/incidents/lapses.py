@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from stream_ballgrow.core.arrays import Floats, Ints, Rows
+from stream_ballgrow.core.arrays import Floats, Ints, Mask, Rows
 from stream_ballgrow.core.jit import kernel
-from stream_ballgrow.incidents.groups import Kind, Samples
+from stream_ballgrow.incidents.groups import Kind, Samples, as_lapse
 from stream_ballgrow.incidents.signals import ADOPTED, ENDED, ONGOING, Signals
 from stream_ballgrow.incidents.tuning import SECOND, SETTLED_SECONDS, SETTLED_STEPS
 from stream_ballgrow.records.batch import NO_TIME, Batch
@@ -32,7 +32,7 @@ def lapse_signals(
     """A `feature` of -1 stands for the records themselves."""
     shares = np.zeros((len(records), records.values.shape[1] + 1))
     shares[np.arange(len(records)), feature] = way
-    samples = Samples(records, np.zeros(len(records)), np.zeros_like(shares), shares)
+    samples = Samples(as_lapse(records), np.zeros(len(records)), np.zeros_like(shares), shares)
     unknown = {"value": np.nan, "expected": np.nan, "ended": NO_TIME}
     return Signals.of(kind, samples, **unknown | fields, feature=feature % shares.shape[1])
 
@@ -43,13 +43,15 @@ def changes(batch: Batch, followed: Followed, table: KeyTable) -> Iterator[Signa
     if len(rows):
         ends = followed.lapsed["over"]
         states = {"state": ENDED * ends, "runs_on": ends, "ended": batch.times[rows]}
-        records = batch.take(rows).bare()
+        records = batch.take(rows)
         yield from _runs(records, followed.lapsed, records.stamped[:, 0], ticks.pace[rows], states)
     if followed.before:
         rows, slots = followed.returns, followed.slots[followed.returns]
         silences = ticks.heard[rows], ticks.pauses[rows], ticks.patience[rows], ticks.pace[rows]
-        found = _silences(followed.before, *silences).changed(state=ENDED, ended=batch.times[rows])
-        yield found.take(np.flatnonzero(_is_resident(table, slots, ticks.heard[rows])))
+        found = _silences(followed.before, *silences).changed(
+            state=ENDED, ended=batch.times[rows], born=table.keys["born"][slots]
+        )
+        yield found
 
 
 def ongoing(table: KeyTable, key: tuple[str, ...], since: int, now: int) -> Iterator[Signals]:
@@ -62,10 +64,14 @@ def ongoing(table: KeyTable, key: tuple[str, ...], since: int, now: int) -> Iter
     if key:
         slots, patience = _overdue(keys, now)
         heard, steps = keys["heard"][slots], keys["step"][slots]
-        kept = np.flatnonzero((heard + settled(steps) >= since) & _is_resident(table, slots, heard))
+        # The stream began no later than this shard, and the coordinator knows when.
+        residents = _is_resident(keys["born"][slots], heard, keys["born"].min())
+        kept = np.flatnonzero((heard + settled(steps) >= since) & residents)
         if len(kept := kept[np.argsort(heard[kept], kind="stable")][-MOST_TOLD:]):
             facts = heard[kept], (now - heard[kept]) / SECOND, patience[kept], steps[kept]
-            yield _silences(_last(table, slots[kept], key), *facts).changed(clock=now)
+            yield _silences(_last(table, slots[kept], key), *facts).changed(
+                clock=now, born=keys["born"][slots[kept]]
+            )
 
 
 def settled(steps: Floats) -> Ints:
@@ -75,36 +81,35 @@ def settled(steps: Floats) -> Ints:
 
 
 def own_lapses(
-    signals: Signals, paused: Callable[[Ints, Ints], Ints], before: int
+    signals: Signals, paused: Callable[[Ints, Ints], Ints], start: int, before: int
 ) -> Iterator[Signals]:
-    """As the incidents take them, in the report after that at the stream time `before`.
+    """As the incidents take them. The stream began at `start`, and was last reported on `before`.
 
-    A key is not to blame for the time in which the whole stream had `paused`. A silence has no
-    record that begins it, so that signal is made here. A lapse that lasts too long is given up on.
+    A key is not to blame for the time in which the whole stream had `paused`. A lapse that lasts
+    too long is given up on. No record begins a silence, so that signal is made here.
     """
-    rows, width = signals.rows, signals.samples.records.values.shape[1]
     if signals.kind in ("records", "rate"):
         yield signals
         return
-    lengths, silent = np.maximum(rows["clock"] - rows["onset"], 1), rows["feature"] == width
-    excused = paused(rows["onset"], rows["clock"]) * (silent & bool(signals.samples.records.key))
-    evidence, end = (
-        rows["evidence"] * (1 - excused / lengths),
-        rows["onset"] + settled(rows["step"]),
+    rows, records = signals.rows, signals.samples.records
+    onsets, clocks = rows["onset"], rows["clock"]
+    lengths, silent = np.maximum(clocks - onsets, 1), rows["feature"] == records.values.shape[1]
+    gone, end = silent & bool(records.key), onsets + settled(rows["step"])
+    excused = paused(onsets, clocks) * gone
+    evidence = rows["evidence"] * (1 - excused / lengths)
+    over = (end < clocks) & (gone | ~silent)  # The source's pause is told only as it ends.
+    kept = (
+        (evidence >= 1)
+        & ~(over & (end <= before))
+        & (~gone | _is_resident(rows["born"], onsets, start))
     )
-    over, due = end < rows["clock"], rows["onset"] + excused + lengths / rows["evidence"]
-    over &= ~silent | bool(signals.samples.records.key)  # The source's pause is told as it ends.
-    kept, states = (
-        (evidence >= 1) & ~(over & (end <= before)),
-        np.where(over, ADOPTED, rows["state"]),
+    states = np.where(over, ADOPTED, rows["state"])
+    told = signals.changed(clock=np.where(over, end, clocks), evidence=evidence, state=states)
+    yield told.take(np.flatnonzero(kept))
+    due = np.minimum(
+        onsets + excused + (lengths / rows["evidence"]).astype(np.int64), told.rows["clock"] - 1
     )
-    yield signals.changed(evidence=evidence, state=states).take(np.flatnonzero(kept))
-    begun = signals.changed(
-        clock=np.minimum(due, rows["clock"] - 1000),
-        evidence=1,
-        state=ONGOING,
-        runs_on=due <= before,
-    )
+    begun = signals.changed(clock=due, evidence=1, state=ONGOING, runs_on=due <= before)
     yield begun.take(np.flatnonzero(kept & silent & ((due > before) | (states != ONGOING))))
 
 
@@ -139,11 +144,9 @@ def _silences(last: Batch, heard: Ints, pauses: Floats, patience: Floats, steps:
     )
 
 
-def _is_resident(table: KeyTable, slots: Ints, heard: Ints) -> Any:
+def _is_resident(born: Ints, heard: Ints, start: int) -> Mask:
     """Visitors come and go. A key is missed if it stayed for days, or for half of the stream."""
-    born = table.keys["born"]
-    start = born[: table.used].min() if len(slots) else 0
-    return heard - born[slots] >= np.minimum((heard - start) / 2, SETTLED_SECONDS * SECOND)
+    return np.asarray(heard - born >= np.minimum((heard - start) / 2, SETTLED_SECONDS * SECOND))
 
 
 def _last(table: KeyTable, slots: Ints, key: tuple[str, ...]) -> Batch:

@@ -39,6 +39,8 @@ class Signal(NamedTuple):
     state: int
     runs_on: int
     """Its key was firing already. A lapse has it unless it is just beginning."""
+    born: int
+    """When a silent key was first heard."""
     others: int
     """More alerts that it stands for. Format 2 kept only samples."""
 

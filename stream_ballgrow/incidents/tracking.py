@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import islice, product
 from typing import get_args
 
 import numpy as np
@@ -100,27 +100,29 @@ class Tracker:
         self._ledger, self._window, self._features = ledger, window, features
         self._settings, self._is_learned = settings, is_learned
         self._kinds = {
-            kind: Grouping(kind, (x.copy() for x in ledger.tracked if x.kind == kind), settings)
-            for kind in KINDS
+            name: Grouping(
+                name[0], (x.copy() for x in ledger.tracked if _apart(x.alerts) == name), settings
+            )
+            for name in product(KINDS, (False, True))
         }
 
     def take(self, signals: Sequence[Signals], traces: Sequence[Trace], now: int) -> None:
         """All signals up to the stream time `now`."""
-        for kind, grouping in self._kinds.items():
-            self._take(grouping, [x for x in signals if x.kind == kind and len(x.rows)], now)
+        for name, grouping in self._kinds.items():
+            self._take(grouping, [x for x in signals if _apart(x) == name and len(x.rows)], now)
             for one in (*grouping.incidents, *grouping.closed) if traces else ():
                 _add_traces(one, traces)
 
     def begin_silence(self, silence: Signals) -> None:
         """The host's clock finds the source silent. That joins no other incident."""
-        grouping, own = self._kinds["silent"], Grouping("silent", (), self._settings)
+        grouping, own = self._kinds["silent", False], Grouping("silent", (), self._settings)
         if not any(one.by_clock for one in grouping.incidents):
             self._take(own, [silence], NO_TIME)
             for one in own.incidents:
                 one.by_clock, one.firings, grouping.incidents[one] = True, {}, None
 
     def end_silence(self, time: int) -> None:
-        grouping = self._kinds["silent"]
+        grouping = self._kinds["silent", False]
         for one in [x for x in grouping.incidents if x.by_clock]:
             one.lead.state, one.lead.ended = ENDED, time
             grouping.move(one, "dismissed")
@@ -159,8 +161,7 @@ class Tracker:
         if whole:
             _feed(grouping, whole)
         if now != NO_TIME:
-            grouping.release(now)
-            grouping.expire(now)
+            grouping.reach(now)
         for one, rows in grouping.rows.items():
             if whole and rows:
                 new = AlertGroup.of(one.kind, whole.samples, np.array(rows))
@@ -213,6 +214,11 @@ class Tracker:
         over = outcome == "ended" and (calm or all(x.state for x in one.suspects.values()))
         ended = max(x.ended for x in one.suspects.values()) if over else NO_TIME
         return replace(one, outcome=outcome, ended=ended, features=self._features, firings={})
+
+
+def _apart(one: AlertGroup | Signals) -> tuple[Kind, bool]:
+    """Kinds never join, nor do the lapses of keys with those of the whole stream."""
+    return one.kind, bool(one.samples.records.key)
 
 
 def _feed(grouping: Grouping, signals: Signals) -> None:

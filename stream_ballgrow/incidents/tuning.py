@@ -8,8 +8,8 @@ QUIET = 3
 """An incident closes after this many times as long with nothing at fault."""
 EACH_ALERT, EACH_LIMIT = 1 / 8, 1 / 2
 """An alert's evidence: so much, and so much more for each time its limit that it is beyond it."""
-EACH_DUE = 1 / 2
-"""Evidence drains by this for each alert that the alert rate explains."""
+EACH_DUE = 2.0
+"""Evidence drains by this for each alert that the alert rate explains. One brings about 0.4."""
 SETTLED_SECONDS, SETTLED_STEPS = 2 * 86_400, 1000
 """A lapse that has lasted both is given up on, as a retired host never comes back."""
 

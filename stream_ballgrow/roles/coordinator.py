@@ -128,7 +128,8 @@ class Coordinator:
         yield model
 
         learned, changes, shares = watch_window(state, learned, summaries)
-        unfinished, pulse = Unfinished(clustered, facts.records, facts.pulse.now), facts.pulse
+        pulse, known = facts.pulse, (model.scorer.stretch, learned.categories)
+        unfinished = Unfinished(clustered, facts.records, pulse.now, *known)
         if pulse.series != "no" and not pulse.followed:
             unfinished = replace(unfinished, last=pulse.last, shares=shares)
         self.state = replace(

@@ -11,8 +11,7 @@ from stream_ballgrow.incidents.incident import Incident
 from stream_ballgrow.incidents.lapses import lapse_signals, own_lapses
 from stream_ballgrow.incidents.signals import Findings, Signals
 from stream_ballgrow.incidents.tracking import Tracker
-from stream_ballgrow.model.constants import STRETCHES
-from stream_ballgrow.model.scoring.scorer import combine
+from stream_ballgrow.model.constants import CORE, STRETCHES, WARM_UP_RECORDS
 from stream_ballgrow.records.batch import NO_TIME
 from stream_ballgrow.records.keys import hash_texts
 from stream_ballgrow.roles.messages import Silence
@@ -70,7 +69,9 @@ def take_findings(
         signals += state.presence.signals(presence, now, max(settings.page_at, 1))
     state = replace(state, ledger=ledger, flow=flow, presence=presence)
     tracker = start_tracker(state, settings, features)
-    signals = [x for one in signals for x in own_lapses(one, flow.paused, old.now)]
+    signals = [
+        x for one in signals for x in own_lapses(one, flow.paused, flow.state["first"][0], old.now)
+    ]
     tracker.take(signals, [x for one in found for x in one.traces], now)
     if ledger.silence:  # A mute may have ended.
         tracker.begin_silence(ledger.silence)
@@ -82,7 +83,7 @@ def take_silence(state: CoordinatorState, settings: Settings, silence: Silence) 
     time, clock, signals = int(silence.last.times[0]), int(silence.last.stamped[0, 0]), None
     if silence.number % 2:
         fields = {"clock": clock, "onset": clock, "began": time, "evidence": 1}
-        signals = lapse_signals("silent", silence.last, -1, **fields)
+        signals = lapse_signals("silent", replace(silence.last, key=()), -1, **fields)
         state = replace(state, flow=replace(state.flow, announced=time))
     state = replace(state, silences=silence.number, ledger=replace(state.ledger, silence=signals))
     tracker = start_tracker(state, settings, silence.features)
@@ -108,19 +109,17 @@ def _counted_by_time(signals: Signals, times: tuple[int, int], counts: tuple[int
 
 
 def _is_learned(state: CoordinatorState, incident: Incident) -> bool:
-    samples, memory = incident.alerts.samples, state.memory
-    if incident.kind != "records" or memory is None:
+    """By the window that is being finished, however many later ones have been fitted."""
+    if incident.kind != "records" or state.memory is None:
         return False
-    if (column := incident.alerts.leader - incident.alerts.features) >= 0:
-        return _is_common(state, incident, samples.records.categories[column])
-    # The shards adopt a change that has lasted, each at about that length, before the memory does.
+    window, alerts = next(iter(state.unfinished), None), incident.alerts
+    if (column := alerts.leader - alerts.features) >= 0:
+        name, context = alerts.samples.records.categories[column], alerts.samples.records.context
+        counts = (window.categories if window else state.categories).get(name)
+        if context is None or counts is None:
+            return False
+        return bool(np.mean(counts.rarities(hash_texts(context.get_column(name))) <= 1) > 0.5)
+    # Each shard adopts a change that has lasted, at about this length.
+    needed = CORE * STRETCHES / 2 * (window.stretch if window else state.memory.scorer.stretch)
     longest = max((one.records for one in incident.firings.values()), default=0)
-    known = combine(memory.scorer.parts(samples.records.values)) <= memory.scorer.threshold
-    return bool(longest >= 0.9 * STRETCHES / 2 * memory.scorer.stretch or np.mean(known) > 0.5)
-
-
-def _is_common(state: CoordinatorState, incident: Incident, category: str) -> bool:
-    context, counts = incident.alerts.samples.records.context, state.categories.get(category)
-    if context is None or counts is None:
-        return False
-    return bool(np.mean(counts.rarities(hash_texts(context.get_column(category))) <= 1) > 0.5)
+    return longest >= needed and alerts.count >= WARM_UP_RECORDS

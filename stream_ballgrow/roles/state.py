@@ -29,6 +29,9 @@ class Unfinished:
     records: int
     now: int = NO_TIME
     """The stream time at its end."""
+    stretch: float = STRETCH
+    categories: dict[str, Counts] = field(default_factory=dict)
+    """As the memory had them after this window."""
     last: Batch | None = None
     shares: Floats = field(default_factory=lambda: np.zeros(0))
     """Its last record, and the share that have each feature. Only where `Presence` serves."""

@@ -58,11 +58,12 @@ class Transition:
         state, closed = replace(old, revision=self.number), list[Incident]()
         if self.columns is not None:
             # After an upgrade, findings may be waiting.
-            state, earlier = take_findings(state, self.before, self.old_features, (), NO_TIME)
+            if state.ledger.waiting:
+                state, closed = take_findings(state, self.before, self.old_features, (), NO_TIME)
             tracker = start_tracker(state, self.before, self.old_features)
             tracker.change_features(self.columns)
-            state, closed = finish(state, tracker, False)
-            closed = [*earlier, *closed]
+            state, ended = finish(state, tracker, False)
+            closed += ended
             state = replace(state, ledger=state.ledger.with_features(self.columns, self.features))
             state = replace(state, shown=state.shown and state.shown.with_features(self.columns))
             state = replace(state, flow=state.flow.with_features(self.columns))

@@ -82,7 +82,9 @@ def come_back(s: np.void, x: float, scale: float, t: Tuning) -> bool:
     """If a value with its cycles taken off is back where it was, undo what the fault has taught."""
     far = abs(x - s["levels"][MEDIUM]), abs(x - s["levels"][FAST])
     near = abs(x - s["former"]) < t.back * max(far)
-    if not (s["awaited"] > 0 and near and far[0] + far[1] > 2 * t.clip * scale):
+    if not (
+        s["awaited"] > 0 and near and far[0] + far[1] > (1 if s["held"] else 2) * t.clip * scale
+    ):
         return False
     for which in range(SLOW + 1):
         s["levels"][which] -= s["shift"] * s["adopted"]

@@ -138,10 +138,10 @@ def score(s: np.void, w: np.void, lowest: float, highest: float, t: Tuning) -> N
     """Student's log-likelihood of the errors, of their short means, and of what has lasted."""
     now = lately = 1.0
     doubt = w["wider"] * (1 + t.prior / (s["count"] + 1)) if s["count"] >= t.young else np.inf
-    first_day = w["lengths"][0] / scale.HOURS < s["count"] < w["lengths"][0]
+    first_day = w["lengths"][0] / scale.HOURS < s["count"] < w["lengths"][0] and not s["held"]
     for which in range(4):
         # Where a cycle expects a peak, the long mean's miss is no news. Nor, until a whole cycle
-        # has been seen, is a move that the fast level could follow.
+        # has been seen, is a move that began as gently as the fast level could follow.
         followed = abs(w["errors"][which] - w["errors"][FAST]) * first_day
         size = max(w["scales"][which] * doubt, followed, 0 if which else abs(w["season"]))
         error = w["errors"][which] * (not lowest < w["errors"][which] < highest)

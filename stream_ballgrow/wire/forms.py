@@ -564,6 +564,8 @@ UNFINISHED = form(
     model=CLUSTERED,
     records=INT,
     now=INT,
+    stretch=FLOAT,
+    categories=CATEGORIES,
     last=optional(BATCH),
     shares=FLOATS,
 )

@@ -22,7 +22,7 @@ def after_a_flood(*shift):
 def test_after_accept_like_records_pass_and_unlike_ones_alert(shift):
     roles = after_a_flood(*shift)
     roles.tick(roles.acceptance())
-    assert roles.majors("event", "outcome") == [("opened", None), ("closed", "normal")]
+    assert roles.majors("outcome", "accepted") == [(None, False), ("normal", True)]
     assert roles.feed(shifted(500, 2, *shift)) == []
     x, y, z = shift
     for unlike in [(3 * x, y, z), (-9 * x, y, z), (x, y - 70, z), (0, 0, 80)]:
@@ -41,7 +41,8 @@ def test_a_muted_feature_is_counted_and_hides_no_other():
     roles.tick(undo=True)
     assert roles.ledger.muted == 30
     assert len(roles.feed(shifted(30, 4, -60, 0, 0), every=30)) == 30
-    assert roles.majors("event", "count")[2:] == [("opened", 5), ("opened", 30)]
+    assert roles.majors("event", "count")[2:] == [("opened", 5)]
+    assert [one.alerts.count for one in roles.ledger.incidents] == [35]
 
 
 def test_feedback_changes_nothing_that_is_learned():

@@ -4,7 +4,7 @@ import pytest
 
 from stream_ballgrow.roles.quiet import Quiet
 from stream_ballgrow.settings import Settings
-from tests.support.fleets import MONDAY, assert_alerts, fleet, lapses, noise, series
+from tests.support.fleets import MONDAY, assert_alerts, fleet, lapses, noise, seconds, series
 from tests.support.streams import detect
 
 
@@ -12,12 +12,19 @@ def events(results, kind):
     return [(one["event"], one["window"]) for one in results.incidents if one["kind"] == kind]
 
 
+def span(results, kind):
+    """Of the last such event, in seconds."""
+    *_, last = (one for one in results.incidents if one["kind"] == kind)
+    return seconds(last["began"]), seconds(last["ended"])
+
+
 def test_a_sensor_that_freezes_at_a_usual_value_is_stuck_until_it_moves():
     a, b = 20 + noise((2, 6000))
     b[2100:3300] = 20.1
     results = detect(series(1, a=a, b=b), window=500)
     assert lapses(results) == [("stuck", None, "b")]
-    assert events(results, "stuck") == [("opened", 4), ("closed", 8)]
+    assert events(results, "stuck") == [("opened", 4), ("closed", 10)]
+    assert span(results, "stuck") == (2100, 3300)
 
 
 def test_a_feature_that_often_rests_is_not_stuck():
@@ -57,7 +64,9 @@ def without(records, hosts, first, last):
 @pytest.mark.parametrize("window", [100, 500, 5000])
 def test_an_outage_is_told_once_though_it_ends_inside_a_window(window):
     records = without(fleet(v=noise((1500, 10))), ["h3"], 600, 660)
-    assert lapses(detect(records, key="host", window=window)) == [("silent", "h3", "records")]
+    results = detect(records, key="host", window=window)
+    assert lapses(results) == [("silent", "h3", "records")]
+    assert span(results, "silent") == (599 * 60, 661 * 60)
 
 
 @pytest.mark.parametrize(("minutes", "wanted"), [(120, [("silent", None, "records")]), (60, [])])
@@ -83,15 +92,27 @@ def test_a_second_lapse_of_a_key_is_told_while_the_first_lasts():
     assert lapses(results) == [("stuck", "h1", "a"), ("stuck", "h1", "b")]
 
 
-def test_keys_that_leave_all_the_time_are_minor_until_many_go():
-    records = fleet(v=noise((1500, 40)))
-    for host in range(12):
-        records = without(records, [f"h{host}"], 100 + 80 * host, 1500)
-    records = without(records, [f"h{host}" for host in range(20, 32)], 1200, 1500)
-    results = detect(records, key="host", window="1h")
-    opened = [one for one in results.incidents if one["kind"] == "silent"]
-    severities = [one["severity"] for one in opened if one["event"] == "opened"]
-    assert severities == ["major"] * 5 + ["minor"] * 7 + ["major"]
+@pytest.mark.parametrize("window", [300, 10_000])
+def test_visitors_that_leave_are_nothing_and_a_resident_is_missed(window):
+    records = without(fleet(v=noise((1500, 40))), ["h0"], 1200, 1500)
+    for host in range(5, 40):
+        records = without(records, [f"h{host}"], 0, 30 * host)
+        records = without(records, [f"h{host}"], 30 * host + 60, 1500)
+    assert lapses(detect(records, key="host", window=window)) == [("silent", "h0", "records")]
+
+
+@pytest.mark.parametrize("window", [500, 30_000])
+def test_a_host_that_never_returns_is_given_up_on(window):
+    records = without(fleet(v=noise((6000, 5))), ["h3"], 700, 6000)
+    told = [one for one in detect(records, key="host", window=window).incidents if not one["count"]]
+    assert [(one["outcome"], one["ended"]) for one in told] == [(None, None), ("normal", None)]
+
+
+def test_a_host_that_dies_while_the_source_pauses_has_its_own_incident():
+    records = fleet(v=noise((1500, 10)))
+    records = without(records, records["host"].unique().to_list(), 600, 700)
+    results = detect(without(records, ["h3"], 600, 1500), key="host", window=500)
+    assert lapses(results) == [("silent", None, "records"), ("silent", "h3", "records")]
 
 
 @pytest.mark.parametrize("window", [200, 5000])
@@ -137,12 +158,12 @@ def test_long_pauses_and_long_runs_are_usual_for_some_weeks_only(days, wanted):
     assert (late.count("stuck"), late.count("silent")) == (wanted, wanted)
 
 
-def arrivals(*parts):
+def arrivals(*parts, seed=0):
     """Each part is seconds, and records a second."""
-    rng, start, times = np.random.default_rng(0), MONDAY, []
-    for seconds, rate in parts:
-        times.append(np.sort(start + seconds * rng.random(round(seconds * rate))))
-        start += seconds
+    rng, start, times = np.random.default_rng(seed), MONDAY, []
+    for length, rate in parts:
+        times.append(np.sort(start + length * rng.random(round(length * rate))))
+        start += length
     return pl.DataFrame({"ts": np.concatenate(times)}).with_columns(v=noise(sum(map(len, times))))
 
 
@@ -153,6 +174,15 @@ def test_a_rate_that_falls_or_jumps(window, rate, direction):
     assert lapses(results) == [("rate", None, "records")]
     (opened, *_) = [one for one in results.incidents if one["kind"] == "rate"]
     assert opened["features"][0]["direction"] == direction
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("rate", [0.1, 1, 20])
+def test_requests_that_fall_by_nine_tenths_are_a_change_of_rate_and_no_silence(rate, seed):
+    records = arrivals((3600, rate), (max(3600, 900 / rate), rate / 10), seed=seed)
+    results = detect(records, window=5000)
+    assert lapses(results) == [("rate", None, "records")]
+    assert span(results, "rate")[0] == pytest.approx(3600, abs=max(90, 45 / rate))
 
 
 def test_a_return_to_the_former_rate_is_no_lapse():
@@ -197,8 +227,8 @@ def test_the_clock_waits_longer_for_a_slow_source_and_for_a_pause_that_has_come_
         return next(s for s in range(10_000) if quiet.is_due(s, Settings()))
 
     assert limit([1] * 9) == limit([1, 1, 900, 1]) == 60
-    assert limit([300] * 9) == 1500
-    assert limit([1, 900, 1, 800, 1]) == 2400
-    assert limit([1, 900, 1, 800, *[10] * 500_000]) == 60
+    assert limit([300] * 9) == 3000
+    assert limit([1, 900, 1, 800, 1]) == pytest.approx(3200, abs=5)
+    assert limit([1, 900, 1, 800, *[60] * 100_000]) == 600
     assert not Quiet().is_due(1e6, Settings(series="no"))
     assert Quiet().is_due(5, Settings(series="no", silence="5s"))

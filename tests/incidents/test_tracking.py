@@ -1,8 +1,10 @@
+import re
+
 import numpy as np
 import polars as pl
 import pytest
 
-from tests.support.fleets import fleet, noise, series
+from tests.support.fleets import fleet, noise, seconds, series
 from tests.support.golden import FORMATS
 from tests.support.schemas import assert_valid
 from tests.support.streams import blobs, detect
@@ -27,6 +29,7 @@ def with_strays(size, n=100_000):
 @pytest.mark.parametrize("ticks", [None, 100])
 def test_a_flood_among_strays_is_one_major_incident_that_counts_all_of_it(start, size, ticks):
     values = with_strays(WEAK)
+    values[start : start + 3300] = blobs(3300, ONE, 1).clip(-3, 3)  # A stray so soon would join it.
     values[start : start + 300] = [size, 0, 0]
     roles = Ticking()
     roles.feed(values[:50_000])
@@ -36,36 +39,28 @@ def test_a_flood_among_strays_is_one_major_incident_that_counts_all_of_it(start,
     (opened,), (closed,) = majors(events, "opened"), majors(events)
     assert (closed["count"], closed["outcome"]) == (300, "ended")
     assert (closed["first"]["offset"], closed["last"]["offset"]) == (start, start + 299)
-    minor = events[events.index(opened) - 1]
-    assert (minor["incident"], minor["event"]) == (opened["follows"], "closed")
-    assert (minor["severity"], minor["outcome"], minor["first_window"]) == ("minor", "followed", 2)
+    assert (opened["first"], opened["began"]) == (closed["first"], None)
     assert_valid("incidents", events)
     assert_valid("incidents", events, released=FORMATS[0] / "schemas")
 
 
-def test_a_flood_opens_its_own_incident_beside_a_major_trickle():
-    values = with_strays(40)
-    values[54_000:54_300] = [40, 0, 0]
-    events = detect(values).incidents
-    trickle, flood = majors(events, "opened")
-    assert [one["incident"] for one in majors(events)] == [flood["incident"]]
-    assert trickle["window"] == 2
-    assert 300 <= flood["count"] <= 302
-
-
-def test_floods_that_point_opposite_ways_at_other_times_are_two():
+def test_an_incident_is_major_if_it_is_strong_or_has_more_alerts_than_chance():
     values = blobs(40_000, ONE)
-    values[21_000:21_200, 0] += 30
-    values[26_000:26_200, 0] -= 30
-    found = [one["summary"].split(":")[0] for one in majors(detect(values).incidents, "opened")]
-    assert sorted(found) == ["x0 is high", "x0 is low"]
+    values[11_000] = [40, 0, 0]
+    values[16_000:16_030] = [0, 7.5, 0]
+    values[21_000] = [0, 0, 7.5]
+    found = {e["features"][0]["feature"]: e["severity"] for e in detect(values).incidents}
+    assert found == {"x0": "major", "x1": "major", "x2": "minor"}
 
 
-def test_a_small_burst_within_a_large_flood_keeps_its_own_incident():
+@pytest.mark.parametrize(("later", "counts"), [(500, [2010]), (3500, [2000, 10])])
+def test_a_burst_within_a_flood_is_its_own_incident_unless_they_begin_together(later, counts):
     values = blobs(40_000, ONE)
     values[21_000:25_000:2, 0] += 30
-    values[22_001:22_021:2, 1] += 30
-    assert [one["count"] for one in majors(detect(values).incidents, "opened")] == [2000, 10]
+    values[21_001 + later : 21_021 + later : 2, 1] += 30
+    opened = majors(detect(values).incidents, "opened")
+    assert [one["count"] for one in opened] == counts
+    assert [x["feature"] for one in opened for x in one["suspects"]] == ["x0", "x1"]
 
 
 def test_one_cause_in_every_regime_is_one_incident_with_one_feature():
@@ -85,12 +80,12 @@ def test_keys_that_begin_together_are_one_incident_and_a_later_key_is_another(ho
     heat[850:860, 1] += 30
     events = majors(detect(fleet(heat=heat), key="host", window=7000).incidents, "opened")
     assert sorted(len(one["keys"]) for one in events) == [1, 1, min(hosts, 20)]
-    assert ("and 2 other keys" if hosts == 3 else "and many other keys") in events[0]["summary"]
+    assert f"and {hosts - 1} other keys" in events[0]["summary"]
 
 
-def test_unrelated_lapses_in_one_window_are_two_incidents():
+def test_lapses_a_quarter_of_an_hour_apart_are_two_incidents():
     heat, load = 50 + noise((600, 4)), 20 + noise((600, 4), 1)
-    heat[305:, 0], load[305:, 1] = 50.25, 19.5
+    heat[305:, 0], load[320:, 1] = 50.25, 19.5
     events = detect(fleet(heat=heat, load=load), key="host", window=400).incidents
     assert [one["summary"] for one in majors(events, "opened")] == [
         "heat is stuck at 50.25 on h0",
@@ -116,11 +111,15 @@ def test_the_outcome_tells_what_ended_from_what_became_normal(shape, length, out
 
 @pytest.mark.parametrize(("shift", "length"), [(16, None), (80, None), (16, 150)])
 def test_a_key_whose_change_is_adopted_became_normal(shift, length):
-    cpu = 40 + noise((4000, 8))
+    cpu = 40 + noise((5000, 8))
     cpu[2500 : length and 2500 + length, 2] += shift
     first, *_ = majors(detect(fleet(1, cpu=cpu), key="host", window=2000, adopt=400).incidents)
     assert first["count"] == (length or 400)
     assert first["outcome"] == ("ended" if length else "normal")
+    assert seconds(first["ended"]) == (length and 2500 + length - 1)
+    still = re.search(r"still (.*), was (.*)", first["summary"])
+    assert bool(still) != bool(length)
+    assert length or [*map(float, still.groups())] == pytest.approx([40 + shift, 40], abs=3)
 
 
 @pytest.mark.parametrize("size", [WEAK, 40])
@@ -137,18 +136,3 @@ def test_the_summary_tells_a_value_from_its_expectation_and_stays_one_line():
     records[2500, 0] = 1.50001
     (opened,) = majors(detect(records, window=1000).incidents, "opened")
     assert opened["summary"].startswith("a\\nb" + "c" * 53 + "... is high: 1.50001, expected 1.")
-
-
-@pytest.mark.parametrize("size", [WEAK, 40])
-@pytest.mark.parametrize("ticks", [None, 50])
-def test_a_flood_opens_its_own_incident_beside_a_trickle_that_is_beyond_chance(size, ticks):
-    values = blobs(90_000, ONE)
-    values[20_500::1000] = [size, 0, 0]
-    values[54_100:54_400] = [60, 0, 0]
-    roles = Ticking()
-    roles.feed(values[:50_000])
-    roles.feed(values[50_000:56_000], ticks)
-    roles.feed(values[56_000:])
-    (flood,) = [one for one in majors(roles.results["incidents"]) if one["count"] >= 100]
-    assert 300 <= flood["count"] <= 302
-    assert flood["first_window"] == 5

@@ -15,7 +15,7 @@ def usual(n):
 
 
 def test_a_value_never_seen_alerts_and_says_so_and_centres_stay_numeric():
-    countries = usual(5000)
+    countries = usual(8000)
     countries[4500], countries[4600] = "KP", None
     results = detect(payments(pl.Series(countries)), window=1000, k=3, categories="country")
     assert_alerts(results, [4500], others=1)

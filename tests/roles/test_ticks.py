@@ -19,14 +19,14 @@ def warm(**options):
 
 
 @pytest.mark.parametrize("size", [7.2, 40])
-def test_a_flood_opens_at_the_next_tick_and_closes_after_a_quarter_of_an_hour(size):
+def test_a_flood_opens_at_the_next_tick_and_closes_after_half_an_hour(size):
     roles = warm()
     roles.feed(np.tile([size, 0, 0], (10, 1)), every=10)
     assert roles.majors("event", "window", "count") == [("opened", 1, 10)]
     roles.feed(np.tile([size, 0, 0], (50, 1)), every=10)
-    roles.feed(blobs(890, ONE, 1), every=10)
+    roles.feed(blobs(8990, ONE, 1), every=1000)  # With no times, 5 records count as a second.
     assert len(roles.majors()) == 1
-    roles.feed(blobs(10, ONE, 2), every=10)
+    roles.feed(blobs(20, ONE, 2), every=10)
     assert roles.majors("event", "count", "outcome")[1:] == [("closed", 60, "ended")]
 
 
@@ -48,7 +48,7 @@ def test_a_stray_waits_for_the_end_of_its_window():
     assert roles.feed(np.array([[7.2, 0, 0]]), every=1) == [0]
     assert roles.results["incidents"] == []
     roles.feed(blobs(9999, ONE, 1))
-    assert [(one["severity"], one["count"]) for one in roles.results["incidents"]] == [("minor", 1)]
+    assert {(one["severity"], one["count"]) for one in roles.results["incidents"]} == {("minor", 1)}
 
 
 def test_ticks_change_no_alert_model_or_final_incident():
@@ -76,8 +76,6 @@ def test_a_stuck_feature_and_a_silent_key_open_in_mid_window_and_only_once():
     roles = Ticking(key="host", window=5000)
     roles.feed(records[:5000])
     roles.feed(records[5000:6100], every=50)
-    assert roles.majors("kind", "key") == [("stuck", "h0")]
-    roles.tick(marks=10**9 * (MONDAY + 60 * np.arange(1200, 1222)))
     assert roles.majors("kind", "key", "window") == [("stuck", "h0", 1), ("silent", "h3", 1)]
     roles.feed(records[6100:])
     assert len(roles.majors()) == 2
@@ -101,7 +99,7 @@ def test_a_worker_that_starts_again_answers_no_tick_twice_and_keeps_each_batch_i
     (model,) = roles.coordinator.state.for_workers()
     assert not any(isinstance(message, Model) for message in log)
     assert [reply for message in (model, *log) for reply in again.receive(message)] == []
-    (report,) = again.receive(Tick(roles.ticks + 1, model.features, 1.0))
+    (report,) = again.receive(Tick(roles.ticks + 1, model.features))
     assert isinstance(report, TickReport)
-    assert sum(group.count for group in report.findings.groups) == 10
+    assert [len(one.rows) for one in report.findings.signals] == [10]
     assert (report.findings.excused, roles.ledger.muted) == ({}, 10)

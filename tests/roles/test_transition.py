@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from stream_ballgrow import StreamDetector
+from stream_ballgrow.incidents.describe import describe
 from stream_ballgrow.incidents.feedback import Acceptance, Feedback
 from stream_ballgrow.roles.transition import Transition
 from stream_ballgrow.settings import Settings
@@ -80,19 +81,20 @@ def test_keys_keep_their_cycles_and_learn_the_new_feature(tmp_path):
 
 def test_incidents_and_acceptances_follow_their_feature(tmp_path):
     past = blobs(8000, CENTERS)
-    past[7000:7100, 0] += 90
+    past[3000:3100, 0] += 90
     past[7500:7600, 2] += 90
     saved = learned(frame(past), "abc", tmp_path)
     ledger = saved.state.ledger
     accepted = [
         Acceptance(x.name, x.alerts, "", 0, features=tuple("abc")) for x in ledger.incidents
     ]
-    ledger = replace(ledger, feedback=Feedback.of(accepted))
-    saved = replace(saved, state=replace(saved.state, ledger=ledger))
     after, (closed,) = changed(saved, "cdb", frame(past[:2000]))
-    (still_open,), (kept,) = after.state.ledger.incidents, after.state.ledger.feedback.accepted
-    assert closed.describe(4, closed.features)["summary"].startswith("a is high")
-    assert still_open.describe(4, tuple("cdb"))["summary"].startswith("c is high")
+    (still_open,) = after.state.ledger.incidents
+    ledger = replace(ledger, tracked=(), feedback=Feedback.of(accepted))
+    saved = replace(saved, state=replace(saved.state, ledger=ledger))
+    (kept,) = changed(saved, "cdb", frame(past[:2000]))[0].state.ledger.feedback.accepted
+    assert describe(closed, 4, closed.features)["summary"].startswith("a is high")
+    assert describe(still_open, 4, tuple("cdb"))["summary"].startswith("c is high")
     assert kept.name == still_open.name
     assert kept.has_alerts(still_open.alerts)
-    assert still_open.alerts.trace.feature == 0
+    assert still_open.lead.trace.feature == 0

@@ -6,6 +6,7 @@ import pytest
 
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.roles.messages import KeyChanges
+from stream_ballgrow.roles.stream_time import stream_times
 from stream_ballgrow.series.follower import Follower
 from stream_ballgrow.settings import Settings
 from stream_ballgrow.wire.codec import decode, encode
@@ -17,7 +18,8 @@ def batches(records, size):
         part = records[at : at + size]
         batch = Batch.of(part.drop("ts", "host").to_numpy())
         times = part["ts"].to_numpy() * 10**9
-        yield replace(batch, times=times, context=part.select("host"), key=("host",))
+        stamps = np.column_stack([stream_times(times), batch.places[:, 1]])
+        yield replace(batch, times=times, stamps=stamps, context=part.select("host"), key=("host",))
 
 
 def stored(follower):
@@ -28,7 +30,7 @@ def take(follower, batch, window):
     """As a worker does, in two pieces. Returns the stored entry."""
     for piece in batch.cut(len(batch) // 3):
         follower.follow(piece, "auto", ())
-    follower.end(window, np.sort(batch.times), int(np.median(batch.times)), batch.key)
+    follower.end()
     return encode(KeyChanges(window, 0, follower.changes(window)))
 
 

@@ -120,7 +120,7 @@ def test_an_error_that_lasts_adds_up_and_is_dropped_when_it_is_over():
 
 def test_a_key_keeps_firing_above_the_lower_limit_and_for_two_calm_records():
     key, fired = row(KEY, calm=3), []
-    for score in 0.5, 1.1, 0.5, 0.2, 0.2, 0.2, 0.5:
+    for score in 0.6, 1.1, 0.6, 0.2, 0.2, 0.2, 0.6:
         evidence.fire(key, score, score, 1.0, T)
         fired.append(key["fired"])
     assert fired == [0, 1, 2, 3, 4, 0, 0]

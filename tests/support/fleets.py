@@ -1,5 +1,7 @@
 """Invented series, alone and in fleets."""
 
+from datetime import datetime
+
 import numpy as np
 import polars as pl
 
@@ -52,6 +54,11 @@ def eventful(steps=900, hosts=9, spikes_every=23):
     frame = fleet(3600, load=load.round(3), heat=heat.round(3), sent=sent)
     away = pl.col("ts").is_between(MONDAY + 150 * 3600, MONDAY + 330 * 3600)
     return frame.filter(~(away & (pl.col("host") == "h4")))
+
+
+def seconds(time):
+    """From `MONDAY` to a published time."""
+    return time and datetime.fromisoformat(time).timestamp() - MONDAY
 
 
 def lapses(results):

@@ -14,7 +14,13 @@ _EACH_ALERT = 1 / 8
 
 def _bare(group: Tree) -> Tree:
     kept = "type", "count", "pull", "first", "last", "samples", "keys", "kind"
-    return {name: group[name] for name in kept}
+    return {name: group[name] for name in kept} | {"samples": _samples(group)}
+
+
+def _samples(group: Tree) -> Tree:
+    """A lapse of the whole stream is now known by a record that has no key."""
+    samples = group["samples"]
+    return samples if group["keys"] else samples | {"records": samples["records"] | {"key": []}}
 
 
 def _whole(old: Tree) -> Tree:
@@ -83,7 +89,7 @@ def _incident(old: Tree) -> Tree:
 
 def _signals(group: Tree) -> Tree:
     """One for each sample. They share the evidence of the alerts that were not kept."""
-    samples, times = group["samples"], group["samples"]["records"]["times"]
+    samples, times = _samples(group), group["samples"]["records"]["times"]
     whole = [(name, "<i8") for name in ("clock", "onset", "began", "ended", "feature", "others")]
     new = np.zeros(len(times), [*whole, *((x, "<f8") for x in ("value", "expected", "evidence"))])
     new["clock"] = new["onset"] = times.clip(0)

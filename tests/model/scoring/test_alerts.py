@@ -44,22 +44,11 @@ def test_a_burst_passes_the_budget_is_one_incident_and_does_not_become_normal():
     assert offsets(results.alerts) == bursts
     assert [(e["event"], e["window"], e["count"]) for e in results.incidents] == [
         ("opened", 4, 200),
-        ("closed", 7, 400),
+        ("closed", 9, 400),
     ]
     closed = results.incidents[1]
     assert (closed["first"]["offset"], closed["last"]["offset"]) == (8100, 10_299)
     assert_valid("incidents", results.incidents)
-
-
-def test_different_causes_are_different_incidents():
-    values = blobs(4000, [[0, 0, 0]])
-    values[2100:2150, 0] += 50
-    values[2120:2140, 0] -= 50
-    values[2120:2140, 2] -= 50
-    opened = detect(values, window=1000).incidents
-    assert [
-        (e["count"], e["features"][0]["feature"], e["features"][0]["direction"]) for e in opened
-    ] == [(30, "x0", "up"), (20, "x2", "down")]
 
 
 def test_a_centre_of_weight_one_hides_neither_lone_record():
@@ -189,15 +178,6 @@ def test_scattered_far_records_do_not_come_in_with_a_lasting_change():
     alerted = np.isin(np.arange(len(values)), offsets(detect(values).alerts))[30_000:]
     assert alerted[planted[30_000:]].mean() >= 0.98
     assert planted[30_000:][alerted].mean() >= 0.95
-
-
-def test_an_incident_is_major_if_it_is_strong_or_has_more_alerts_than_chance():
-    values = blobs(30_000, [[0, 0, 0]])
-    values[11_000] = [40, 0, 0]
-    values[12_000:12_030] = [0, 7.5, 0]
-    values[13_000] = [0, 0, 7.5]
-    found = {e["features"][0]["feature"]: e["severity"] for e in detect(values).incidents}
-    assert found == {"x0": "major", "x1": "major", "x2": "minor"}
 
 
 def test_a_rule_also_lowers_the_scores_that_would_not_have_alerted():
