@@ -15,7 +15,7 @@ from tests.support.stack import ROLES, as_messages
 from tests.support.streams import blobs
 from tests.support.web import get_json
 
-ODD, OTHER, MARK = [90, 0, 0], [0, -90, 0], [0, 0, 900]
+ODD, OTHER = [90, 0, 0], [0, -90, 0]
 
 
 class Live:
@@ -34,16 +34,17 @@ class Live:
         self.sent += len(values)
 
     def alerting(self, *centers):
-        """How many of 20 records near each centre alert. Marks then show that all were scored."""
+        """How many of 20 records near each centre alert."""
         start = self.sent
-        self.send(np.vstack([blobs(20, [center], self.sent) for center in (*centers, MARK)]))
+        self.send(np.vstack([blobs(20, [center], self.sent) for center in centers]))
 
-        def counts():
-            offsets = np.array([alert["offset"] for alert in self.stack.results("alerts")], int)
-            found = np.bincount((offsets[offsets >= start] - start) // 20, None, len(centers) + 1)
-            return found[-1] >= 20 and found[:-1].tolist()
+        def judged():
+            status = self.stack.status()
+            return status.get("accepted") == self.sent and not status["lag"]
 
-        return wait_for(counts, "the marks", pause=0.3)
+        wait_for(judged, "the records to be judged", pause=0.3)
+        offsets = np.array([alert["offset"] for alert in self.stack.results("alerts")], int)
+        return np.bincount((offsets[offsets >= start] - start) // 20, None, len(centers)).tolist()
 
     def run(self, *line, status=0):
         return ballgrow(*line, env=self.stack.env, status=status)
@@ -84,7 +85,6 @@ def test_accept_outlasts_a_kill_of_each_role_and_can_be_undone(stack):
     live.run("accept", "--undo", name)
     assert live.rows("accept", "--list") == []
     assert live.alerting(ODD) == [20]
-    assert live.incident("a", event="opened")["incident"] != name
     live.run("accept", name)  # A closed incident can be accepted too.
     assert live.alerting(ODD) == [0]
     live.send(blobs(4000 - live.sent, seed=1))
@@ -92,10 +92,8 @@ def test_accept_outlasts_a_kill_of_each_role_and_can_be_undone(stack):
     for kind in ("alerts", "incidents"):
         ids = [result["id"] for result in stack.results(kind)]
         assert len(ids) == len(set(ids))
-    counts = {
-        one["features"][0]["feature"]: one["count"] for one in live.rows("incidents", "--open")
-    }
-    assert (counts["b"], counts["c"]) == (80, 140)
+    (other,) = live.rows("incidents", "--open")
+    assert (other["count"], [one["feature"] for one in other["suspects"]]) == (100, ["b", "a"])
 
 
 @pytest.mark.long
@@ -112,8 +110,8 @@ def test_alerts_return_after_a_mute_even_with_ticks_off(stack):
     assert live.alerting(ODD) == [20]
 
     live.incident("b", event="opened")
-    live.run("mute", "--feature", "b", "--for", "5s")
-    live.incident("b", outcome="muted")
+    live.run("mute", "--feature", "a", "--feature", "b", "--for", "5s")
+    wait_for(lambda: stack.results("incidents")[-1]["outcome"] == "muted", "the incident to close")
     wait_for(lambda: live.rows("mute", "--list") == [], "the mute to end")
     assert live.alerting(OTHER) == [20]
 

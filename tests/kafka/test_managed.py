@@ -8,16 +8,20 @@ import numpy as np
 import pytest
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 
+from deploy.local_broker import free_port
+from stream_ballgrow.kafka.client.options import PASSWORD_VARIABLE
 from stream_ballgrow.kafka.client.reading import Reader
+from tests.support.command import ballgrow
 from tests.support.needs import wait_for
 from tests.support.stack import QUICK_FAILOVER, Stack, as_messages
 from tests.support.streams import blobs
+from tests.support.web import get_json
 
 
 @pytest.fixture
 def stack(managed, tmp_path):
     with Stack(managed.address, tmp_path) as stack:
-        stack.configure(k=3, window=500, shards=2)
+        stack.configure(k=3, window=500, shards=2, tick="1s")
         yield stack
 
 
@@ -40,7 +44,7 @@ def test_the_whole_job_under_exactly_the_printed_topics_and_acls(stack, managed,
     values = blobs(1600)
     values[1550] += 500
     stack.send(as_messages(values[:1500]))
-    serve = stack.start("serve", "--workers", 1)
+    serve = stack.start("serve", "--workers", 1, "--listen", port := free_port())
     stack.wait_until_done(1500)
     assert (
         json.loads(stack.run("tail", "models", "--no-follow").stdout.splitlines()[-1])["window"]
@@ -51,8 +55,18 @@ def test_the_whole_job_under_exactly_the_printed_topics_and_acls(stack, managed,
     wait_for(
         lambda: 1550 in [one["offset"] for one in stack.results("alerts")], "the alert", pause=0.3
     )
-    stack.run("mute", "--feature", "a", "--for", "1h")
-    stack.run("incidents")
+    # The page's commands bring the login with them. Only the password is the user's own.
+    (shown,) = wait_for(
+        lambda: get_json(port, "/api/v1/view").get("incidents"), "the page", pause=0.5
+    )
+    own = {
+        x: v
+        for x, v in stack.env.items()
+        if not x.startswith("BALLGROW_") or x == PASSWORD_VARIABLE
+    }
+    for name in "show", "accept", "undo", "mute":
+        assert stack.env[PASSWORD_VARIABLE] not in shown["commands"][name]
+        ballgrow(*shlex.split(shown["commands"][name])[1:], env=own)
     stack.run("status")
     stack.run("export", "--out", tmp_path / "export")
     # The roles trim these topics every half minute, as this does.

@@ -7,6 +7,7 @@ from sklearn.metrics import average_precision_score, roc_auc_score
 
 from stream_ballgrow.local.backtest import better_rate, rank_quality
 from tests.support.command import ballgrow, results, totals, write_csv
+from tests.support.fleets import noise, series
 from tests.support.streams import blobs, detect, offsets
 
 
@@ -88,3 +89,36 @@ def test_no_rate_is_named_for_scores_that_rank_at_chance(tmp_path):
     path = write_csv(tmp_path / "in.csv", values, "a,b,c,fraud")
     ballgrow("run", path, "--label", "fraud", "--window", 2000, "--out", tmp_path / "out")
     assert totals(tmp_path / "out")["backtest"]["suggested_alert_rate"] is None
+
+
+def spiky():
+    """A week of minutes, with faults of 2, 5, 30 and 5 minutes."""
+    values = 50 + noise(10_081)
+    for start, length in (3000, 2), (5000, 5), (7000, 30), (9000, 5):
+        values[start : start + length] += 20
+    return series(60, ms=values)
+
+
+def test_each_column_of_the_page_table_is_what_that_value_gives(tmp_path):
+    spiky().write_csv(path := tmp_path / "in.csv")
+    done = ballgrow("run", path, "--out", tmp_path / "out")
+    rows = totals(tmp_path / "out")["pages"]
+    for row in rows:
+        found = detect(spiky(), page_at=row["page_at"]).incidents
+        majors = {one["incident"] for one in found if one["severity"] == "major"}
+        assert row["pages"] == len(majors) == pytest.approx(row["pages_a_week"], rel=0.01)
+    assert len({row["pages"] for row in rows}) >= 3
+    assert re.search(r"--page-at +1 +2 +5 +10 +50\n +pages +4 .*\n +pages a week +4 ", done.stdout)
+
+
+def test_pages_are_held_against_the_labelled_events(tmp_path):
+    """Three faults are labelled, one of them from 10 minutes before it shows. So is a calm hour."""
+    truth = np.zeros(10_081, int)
+    truth[[3000, *range(4990, 5005), *range(7000, 7030), *range(8000, 8060)]] = 1
+    spiky().with_columns(bad=truth).write_csv(path := tmp_path / "in.csv")
+    done = ballgrow("run", path, "--label", "bad", "--out", tmp_path / "out")
+    found = totals(tmp_path / "out")["backtest"]
+    assert (found["events"], found["page_recall"], found["page_precision"]) == (4, 0.75, 0.75)
+    assert found["false_pages_a_week"] == pytest.approx(1, rel=0.01)
+    assert found["page_delay_seconds"] == 0
+    assert "precision 0.750, recall 0.750 of 4 events, median delay 0 s, 1 false" in done.stdout

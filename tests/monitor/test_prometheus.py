@@ -16,6 +16,7 @@ from playwright.sync_api import expect
 
 from deploy.local_broker import free_port
 from tests.support.command import ballgrow
+from tests.support.fleets import MONDAY
 from tests.support.needs import program, wait_for
 from tests.support.stack import Stack
 from tests.support.streams import blobs
@@ -44,12 +45,14 @@ def test_the_tutorials_configuration_is_the_shipped_one_but_for_addresses_and_in
 FEATURE, KEY = "<b>heat</b> {{ .x }}", '<img src=x> "a\\b" $1'
 
 
-def messages(values):
-    """Eight hosts take turns. The first has markup for its name."""
+def messages(values, start):
+    """Eight hosts take turns, two seconds apart. The first has markup for its name."""
     hosts = [KEY, *(f"h{n}" for n in range(1, 8))]
     return [
-        json.dumps({"host": hosts[at % 8], FEATURE: a, "load": b, "c": c}).encode()
-        for at, (a, b, c) in enumerate(values.tolist())
+        json.dumps(
+            {"ts": MONDAY + 2 * at, "host": hosts[at % 8], FEATURE: a, "load": b, "c": c}
+        ).encode()
+        for at, (a, b, c) in enumerate(values.tolist(), start)
     ]
 
 
@@ -79,7 +82,7 @@ def two_floods_are_two_notifications_and_every_panel_has_data(stack, tutorial, p
     """A second pipeline, as the job `floods` of the tutorial's Prometheus."""
     stack.create_source()
     stack.configure(tick="1s", window_timeout="1h", silence="1h", series="no", key="host")
-    stack.send([*messages(calm(2000, 0)), b"not JSON"])
+    stack.send([*messages(calm(2000, 0), 0), b"not JSON"])
     port = free_port()
     serve = stack.start("serve", "--window", 1000, "--k", 3, "--workers", 1, "--listen", port)
     with (tutorial.folder / "deploy/prometheus/local.yml").open("a") as config:
@@ -114,8 +117,8 @@ def two_floods_are_two_notifications_and_every_panel_has_data(stack, tutorial, p
     assert get(port, "/readyz")[0] == 200
     assert not tutorial.notifications("floods")
     floods = calm(800, 1)
-    floods[80:200:8, 0], floods[83:163:8, 1] = 90, -40
-    stack.send(messages(floods))
+    floods[80:200:8, 0], floods[483:563:8, 1] = 90, -40
+    stack.send(messages(floods, 2000))
     tutorial.follow(until="resolved:")
     firing = wait_for(lambda: notified("firing"), "two notifications in mid-window")
     wanted = [(FEATURE, KEY, "high", "90", 50, 15), ("load", "h3", "low", "-40", 20, 10)]
@@ -136,7 +139,7 @@ def two_floods_are_two_notifications_and_every_panel_has_data(stack, tutorial, p
     shown = shlex.split(page.locator("code").first.text_content())
     assert shown[:3] == ["ballgrow", "incidents", labels["incident"]]
     assert summary in ballgrow(*shown[1:]).stdout
-    stack.send(messages(calm(200, 2)))
+    stack.send(messages(calm(200, 2), 2800))
 
     exact = {
         'ballgrow_records_total{job="$job"}': 3000,
@@ -166,7 +169,7 @@ def two_floods_are_two_notifications_and_every_panel_has_data(stack, tutorial, p
     assert (live["state"], live["incidents"][0]["count"]) == ("live", 15)
     assert live["map"]["points"]
 
-    stack.send(messages(calm(2000, 3)))
+    stack.send(messages(calm(2000, 3), 3000))
     resolved = wait_for(lambda: notified("resolved"), "both to resolve", 180)
     assert [call["commonLabels"] for call in resolved] == [call["commonLabels"] for call in firing]
     assert len(tutorial.notifications("floods")) == 4

@@ -10,6 +10,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from stream_ballgrow import BallGrowKMeans, StreamDetector
@@ -93,11 +94,16 @@ def feedback(stack, _):
     stack.send(as_messages(blobs(2000)))
     roles = stack.start_all()
     stack.wait_until_done(2000)
-    stack.send(as_messages(FLOODS))
-    wait_for(lambda: len(stack.results("incidents")) == 3, "the incidents", pause=0.3)
-    (name,) = [e["incident"] for e in stack.results("incidents") if e["summary"].startswith("a ")]
-    ballgrow("accept", name, env=stack.env)
+    a, b, c = map(as_messages, np.split(FLOODS, 3))
+    stack.send(a)  # One at a time, as what begins together is one incident.
+    (event,) = wait_for(lambda: stack.results("incidents"), "the first incident", pause=0.3)
+    wait_until(stack, lambda status: not status["lag"], "its alerts")
+    ballgrow("accept", event["incident"], env=stack.env)
+    stack.send(b)
+    wait_for(lambda: len(stack.results("incidents")) == 3, "the second", pause=0.3)
     ballgrow("mute", "--feature", "b", "--for", "1500w", env=stack.env)
+    stack.send(c)
+    wait_for(lambda: len(stack.results("incidents")) == 5, "the third", pause=0.3)
     made = ballgrow("mute", "--feature", "records", "--for", "1h", "--json", env=stack.env).stdout
     ballgrow("mute", "--undo", json.loads(made)["id"], env=stack.env)
     stop(*roles.values())

@@ -69,9 +69,9 @@ class Ticking:
         tick = Tick(self.ticks, self.schema.features, feedback, self.schema.key, now)
         self._pump((shard, tick) for shard in range(len(self.workers)))
 
-    def acceptance(self, at=-1):
+    def acceptance(self, at=-1, reason=""):
         incident = [one for one in self.ledger.incidents if one.major][at]
-        return Acceptance(incident.name, incident.alerts, "", 0)
+        return Acceptance(incident.name, incident.alerts, incident.labels[2], 0, reason)
 
     def majors(self, *fields):
         events = [one for one in self.results["incidents"] if one["severity"] == "major"]

@@ -7,6 +7,7 @@ are one value of each kind, from a run on two blobs with k = 2 and windows of 20
 import ast
 import json
 import pickle
+from collections import Counter
 from contextlib import suppress
 
 import numpy as np
@@ -42,6 +43,12 @@ REFITTED |= {("residuals", name) for name in ("sample", "peaks", "evidence", "sc
 """The model of all keys' residuals. Each key now has a limit of its own."""
 REFITTED |= {("key_rows", name) for name in ("keys", "levels", "bins")}
 """These have another layout. `test_stored_keys_keep_their_levels_and_cycles` holds them."""
+REFITTED |= {("key_rows", "runs"), ("flow", "hours"), ("presence", "since")}
+REFITTED |= {("incident", name) for name in ("opening", "earlier", "latest")}
+REFITTED |= {("findings", "groups"), ("ledger", "pending"), ("unfinished", "lapses")}
+"""So have these, and `test_stored_incidents_keep_their_alerts_and_keys` holds them."""
+REFITTED |= {(form, "marks") for form in ("pulse", "tick", "lane_state", "flow")}
+"""Samples of a window's times. Stream time has taken their place."""
 
 
 def opened(data):
@@ -118,6 +125,7 @@ def test_stored_keys_keep_their_levels_and_cycles():
         "keys": ("hash", "seen", "count", "place", "time", "steps", "step", "steady"),
         "levels": ("count", "last", "slope", "cycles"),
         "bins": ("usual",),
+        "runs": ("last", "length", "changes", "longest"),
     }.items():
         for name in names:
             assert np.array_equal(getattr(new, part)[name], stored_rows(old[part])[name])
@@ -131,6 +139,37 @@ def test_stored_keys_keep_their_levels_and_cycles():
     reasons = {one["offset"]: one["why"][0] for one in detector.update(later).alerts}
     assert reasons[30]["expected"] == pytest.approx(fleet(2030, 2031)[0]["load"], rel=0.2)
     assert reasons[31]["expected"] == pytest.approx(50, abs=2)
+
+
+def forms(tree, name):
+    if isinstance(tree, dict) and tree["type"] == name:
+        yield tree
+    for part in tree.values() if isinstance(tree, dict) else tree if isinstance(tree, list) else ():
+        yield from forms(part, name)
+
+
+def test_stored_incidents_keep_their_alerts_and_keys():
+    seen = Counter()
+    for data in stored_values(GOLDEN / "2"):
+        old, new = unpack(data), unpack(encode(opened(data)))
+        for was, now in zip(forms(old, "incident"), forms(new, "incident"), strict=True):
+            groups, alerts = [x for x in (was["earlier"], was["latest"]) if x], now["alerts"]
+            assert (now["name"], now["major"]) == (was["name"], was["major"])
+            assert alerts["count"] == sum(x["count"] for x in groups)
+            assert (alerts["first"], alerts["last"]) == (groups[0]["first"], groups[-1]["last"])
+            assert set(alerts["keys"]) == {key for x in groups for key in x["keys"]}
+            assert arrays(alerts["samples"]) in [arrays(x["samples"]) for x in groups]
+            seen[now["kind"]] += 1
+        untaken = [x for one in forms(old, "findings") for x in one["groups"]]
+        untaken += [x for one in forms(old, "ledger") for x in one["pending"]]
+        rows = [stored_rows(x["rows"]) for x in forms(new, "signals") if x["kind"] == "records"]
+        assert sum(len(x) + x["others"].sum() for x in rows) == sum(x["count"] for x in untaken)
+        seen["untaken"] += len(untaken)
+        for was, now in zip(forms(old, "flow"), forms(new, "flow"), strict=True):
+            (state,) = stored_rows(now["state"])
+            assert state["level"] == was["level"]
+            assert np.array_equal(state["hours"], np.nan_to_num(was["hours"]))
+    assert min(seen[kind] for kind in ("records", "stuck", "silent", "untaken")) > 0
 
 
 @pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)

@@ -11,7 +11,7 @@ from tests.support.fleets import fleet, noise
 def folder(tmp_path_factory):
     heat = 50 + noise((600, 5))
     heat[300:310, 1] += 40
-    heat[305:309, 3] -= 40
+    heat[325:329, 3] -= 40
     fleet(heat=heat).write_csv(path := tmp_path_factory.mktemp("run") / "in.csv")
     ballgrow("run", path, "--key", "host", "--window", 250, "--out", path.parent / "out")
     return path.parent / "out"
@@ -22,7 +22,7 @@ def test_it_lists_and_filters(folder):
     assert head.split() == ["INCIDENT", "SEVERITY", "STATE", "BEGAN", "ALERTS", "SUMMARY"]
     assert [row.split()[1:10] for row in rows] == [
         ["major", "ended", "2026-01-05T05:00:00Z", "10", "heat", "is", "high", "on", "h1:"],
-        ["major", "ended", "2026-01-05T05:05:00Z", "4", "heat", "is", "low", "on", "h3:"],
+        ["major", "ended", "2026-01-05T05:25:00Z", "4", "heat", "is", "low", "on", "h3:"],
     ]
     assert ballgrow("incidents", folder, "--major", "--key", "*3").stdout.count("\n") == 2
     assert ballgrow("incidents", folder, "--open").stdout == "No incidents.\n"
@@ -43,6 +43,8 @@ def test_it_reads_what_the_first_release_wrote_and_what_is_being_written(folder,
     events = results(folder, "incidents")
     for event in events:
         for field in ("summary", "follows", "outcome", "kind", "key", "keys"):
+            del event[field]
+        for field in ("suspects", "all_keys", "key_count", "began", "ended", "accepted"):
             del event[field]
         for feature in event["features"]:
             del feature["value"], feature["expected"]
