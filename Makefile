@@ -12,7 +12,7 @@ QUICK := $(addprefix tests/, \
 	records/formats/test_lookalikes.py records/formats/test_plain.py \
 	roles/test_ticks.py roles/test_transition.py series/test_journal.py series/test_keys.py)
 
-.PHONY: setup demo quick test test-all bytecode lint options kafka registry chaos
+.PHONY: setup demo quick test test-all bytecode kernels lint options kafka registry chaos
 
 setup: .venv/.bench bytecode
 
@@ -22,15 +22,19 @@ demo: .venv/.product
 quick: .venv/.dev bytecode
 	$(BIN)/pytest -q -n 2 --dist loadfile $(QUICK)
 
-test: .venv/.dev bytecode
+test: .venv/.dev bytecode kernels
 	$(PYTEST) -m 'not long'
 
-test-all: .venv/.dev bytecode
+test-all: .venv/.dev bytecode kernels
 	$(PYTEST)
 
 # Tests start hundreds of processes. Under PYTHONDONTWRITEBYTECODE, each would compile the source.
 bytecode: $(BIN)/python
 	$(BIN)/python -m compileall -q stream_ballgrow workers coordinator
+
+# Or the tests' processes would each compile them, all at once.
+kernels: .venv/.product
+	folder=$$(mktemp -d) && $(BIN)/ballgrow demo --out $$folder >/dev/null 2>&1; rm -r $$folder
 
 kafka:
 	$(PYTHON) deploy/local_broker.py --port $(KAFKA_PORT)

@@ -42,16 +42,21 @@ class Recent:
         """Forgotten records of the oldest batch. A plot must not show where batches were cut."""
         self._watched: dict[Traced, Ints] = {}
         """The place of its last signal, until enough records have followed that."""
+        self._returns: dict[str | None, list[Ints]] = {}
+        """Where keys have ended a silence. Its signal has only the record before it."""
 
     def add(self, alerts: Alerts, followed: Followed | None) -> None:
         bare = replace(alerts.batch, context=None, message_keys=None)
         self._batches.append(_Kept(bare, alerts.rows, followed))
         self._records, self._model = self._records + len(alerts.batch), alerts.model
         self._keys = max(self._keys, int(followed.slots.max()) + 1 if followed else 1)
+        if followed and followed.before:
+            for key, row in zip(key_names(followed.before), followed.returns, strict=True):
+                self._returns.setdefault(key, []).append(bare.places[row])
 
     def traces(self, signals: Sequence[Signals]) -> tuple[Trace, ...]:
         """Of the strongest suspects, and of earlier ones until now. Then forgets old batches."""
-        evidence, places = Counter[Traced](), dict[str | None, list[Ints]]()
+        evidence, places, self._returns = Counter[Traced](), self._returns, {}
         for one in signals:
             records, rows = one.samples.records, one.rows[["feature", "evidence"]].tolist()
             for key, (feature, size), place in zip(

@@ -166,7 +166,8 @@ class Tracker:
             if whole and rows:
                 new = AlertGroup.of(one.kind, whole.samples, np.array(rows))
                 count = new.count + int(whole.rows["others"][rows].sum())
-                one.alerts = one.alerts.joined(replace(new, count=count))
+                pull = new.pull * max(count / len(rows), 1)
+                one.alerts = one.alerts.joined(replace(new, count=count, pull=pull))
             self._rank(one)
         for one in grouping.rows if whole else ():
             one.last_window = self._window

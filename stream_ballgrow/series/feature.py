@@ -206,7 +206,10 @@ def learn(s: np.void, w: np.void, key: np.void, top: float, seconds: float, t: T
         verdict, s["term"] = STAYED, 0
         fill(s["recent"], 0)
     elif s["held"] and not firing:
-        verdict, s["held"] = STAYED if abs(error - s["shift"]) < abs(error) else CAME_BACK, 0
+        # A feature may have been held beside the one at fault, and never have moved.
+        moved = abs(s["shift"]) > t.clip / 2 * w["scales"][SLOW]
+        verdict = STAYED if moved and abs(error - s["shift"]) < abs(error) else CAME_BACK
+        s["held"] = 0
     if not at_fault:
         evidence.update(s, t)
     for which in range(MEDIUM if at_fault else 0, 4 if s["count"] >= 3 else 0):

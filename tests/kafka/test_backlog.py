@@ -51,7 +51,7 @@ def expected():
     ("client", "stops"),
     [
         ("kafka-python", True),
-        ("confluent", False),
+        pytest.param("confluent", False, marks=pytest.mark.long),
         pytest.param("kafka-python", False, marks=pytest.mark.long),
         pytest.param("confluent", True, marks=pytest.mark.long),
     ],
@@ -99,6 +99,7 @@ def test_a_restart_in_the_middle_of_a_message_loses_and_repeats_no_record(stack)
     assert times == sorted(set(times))
 
 
+@pytest.mark.long
 def test_a_time_window_larger_than_the_dispatcher_s_lead_ends_after_an_empty_one(stack):
     stack.create_source()
     stack.configure(k=3, window="1h", time="ts", shards=1)
@@ -112,6 +113,7 @@ def test_a_time_window_larger_than_the_dispatcher_s_lead_ends_after_an_empty_one
     assert [model["records"] for model in stack.results("models")][:2] == [1000, 300_000]
 
 
+@pytest.mark.long
 def test_the_dispatcher_waits_for_workers_that_are_behind_and_the_commands_say_so(stack):
     stack.create_source()
     stack.configure(k=3)

@@ -73,6 +73,7 @@ commands.worker_main()
 """
 
 
+@pytest.mark.long
 def test_keys_take_about_the_source_s_bytes_and_level_off_through_restarts(stack):
     values = {f"f{n}": (50 + noise((225, 400), n)).round(2) for n in range(10)}
     values["f0"][215, 7] += 30
@@ -96,6 +97,7 @@ def test_keys_take_about_the_source_s_bytes_and_level_off_through_restarts(stack
     finish_and_compare(stack, records, key="host", window=400, shards=1)
 
 
+@pytest.mark.long
 def test_a_restore_shows_in_status_and_is_not_repeated_by_new_settings(stack):
     records = eventful(300)
     stack.create_source()

@@ -178,6 +178,7 @@ def test_old_records_pass_a_broker_that_limits_the_age_of_messages(stack):
     wait_for(lambda: stack.status().get("accepted") == 1000, "the records", 60, 0.3)
 
 
+@pytest.mark.long
 def test_transactions_shrink_to_fit_a_quota(stack, managed):
     stack.create_source()
     stack.configure(

@@ -19,10 +19,11 @@ from tests.support.ticking import Ticking
 LONG = "a-very-long-name-" * 6
 OVERLOADED = range(100, 300, 5)
 CONTRAST = """(element) => {
-  const paint = Object.assign(document.createElement("canvas"), { width: 1, height: 1 }).getContext("2d");
+  const paint = document.createElement("canvas").getContext("2d");
   const light = (...colors) => {
     colors.forEach((color) => { paint.fillStyle = color; paint.fillRect(0, 0, 1, 1); });
-    const [r, g, b] = [...paint.getImageData(0, 0, 1, 1).data].map((x) => ((x / 255 + 0.055) / 1.055) ** 2.4);
+    const pixel = [...paint.getImageData(0, 0, 1, 1).data];
+    const [r, g, b] = pixel.map((x) => ((x / 255 + 0.055) / 1.055) ** 2.4);
     return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
   };
   const [own, body] = [element, document.body].map((one) => getComputedStyle(one));
@@ -137,7 +138,7 @@ def requests(tmp_path_factory):
         at = slice(10_500 + 300 * number, 10_504 + 300 * number)
         sizes[at], ips[at] = 900 * 1.05**number, [f"192.0.2.{number}"] * 4
     times = MONDAY + np.cumsum(rng.exponential(np.where(np.arange(n) < n - 80, 20, 200)))
-    records = pl.DataFrame({"ts": times, "ip": ips, "bytes": sizes})
+    records = pl.DataFrame({"ts": times, "ip": ips, "bytes": sizes, "ms": noise(n, 1).clip(-3, 3)})
     return run(tmp_path_factory.mktemp("requests"), records, "--id", "ip", "--adopt", "never")
 
 

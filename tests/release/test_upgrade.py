@@ -14,6 +14,8 @@ from tests.support.golden import FORMATS
 from tests.support.stack import ROLES, as_messages
 from tests.support.streams import blobs, offsets
 
+FOLDERS = [*FORMATS[:-1], pytest.param(FORMATS[-1], marks=pytest.mark.long)]
+"""Every test with a restart reads the current format."""
 # Partitions, records in each when it stopped and at the end, and records in a window.
 PIPELINES = {
     "count_windows": (1, 2250, 4000, 500),
@@ -23,7 +25,7 @@ PIPELINES = {
 
 
 @pytest.mark.parametrize("name", PIPELINES)
-@pytest.mark.parametrize("folder", FORMATS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
 def test_a_stopped_pipeline_goes_on(stack, folder, name):
     partitions, stopped, end, window = PIPELINES[name]
     snapshots.load(stack, folder / f"pipeline_{name}.json.gz")
@@ -56,7 +58,7 @@ def test_a_stopped_pipeline_goes_on(stack, folder, name):
     assert status["settings"]["series"] == ("no" if folder.name == "1" else "auto")
 
 
-@pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
 def test_a_stopped_pipeline_keeps_its_keys(stack, folder):
     snapshots.load(stack, folder / "pipeline_keyed.json.gz")
     send_fleet(stack, FLEET_STOP, 4000)
@@ -74,7 +76,7 @@ def test_a_stopped_pipeline_keeps_its_keys(stack, folder):
     ]
 
 
-@pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
 def test_a_stopped_pipeline_keeps_its_feedback_and_its_open_incident(stack, folder):
     snapshots.load(stack, folder / "pipeline_feedback.json.gz")
     stack.send(as_messages(np.vstack([FLOODS, blobs(2000 - 2 * len(FLOODS), seed=1)])))
@@ -90,7 +92,7 @@ def test_a_stopped_pipeline_keeps_its_feedback_and_its_open_incident(stack, fold
     ]
 
 
-@pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
 def test_a_stopped_pipeline_keeps_its_cycles_its_mute_and_its_open_lapse(stack, folder):
     snapshots.load(stack, folder / "pipeline_week.json.gz")
     send_fleet(stack, stream.WEEK_STOP, 4400, stream.week)
@@ -110,7 +112,7 @@ def test_a_stopped_pipeline_keeps_its_cycles_its_mute_and_its_open_lapse(stack, 
     assert [(one["key"], one["event"]) for one in lapses] == [("h1", "opened"), ("h1", "closed")]
 
 
-@pytest.mark.parametrize("folder", FORMATS[1:], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", FOLDERS[1:], ids=lambda folder: folder.name)
 def test_a_pipeline_that_stopped_while_its_features_changed_goes_on(stack, folder):
     snapshots.load(stack, folder / "pipeline_reconfigured.json.gz")
     send_fleet(stack, FLEET_STOP, FLEET_STOP + 1000)

@@ -62,7 +62,7 @@ def test_a_worker_runs_ahead_by_the_lag_and_models_need_no_second_look(lag):
     assert coordinator.state.finished == 0
 
 
-@pytest.mark.parametrize("lag", [1, 2, 3])
+@pytest.mark.parametrize("lag", [1, 2, pytest.param(3, marks=pytest.mark.long)])
 def test_one_worker_two_workers_and_the_detector_agree(lag, tmp_path):
     path = write_csv(tmp_path / "in.csv", values := spiked(6300, 300), "x0,x1,x2")
     expected = detect(values, window=500, lag=lag)

@@ -46,6 +46,7 @@ REFITTED |= {("key_rows", name) for name in ("keys", "levels", "bins")}
 REFITTED |= {("key_rows", "runs"), ("flow", "hours"), ("presence", "since")}
 REFITTED |= {("incident", name) for name in ("opening", "earlier", "latest")}
 REFITTED |= {("findings", "groups"), ("ledger", "pending"), ("unfinished", "lapses")}
+REFITTED |= {("AlertGroup", "pull")}
 """So have these, and `test_stored_incidents_keep_their_alerts_and_keys` holds them."""
 REFITTED |= {(form, "marks") for form in ("pulse", "tick", "lane_state", "flow")}
 """Samples of a window's times. Stream time has taken their place."""

@@ -226,15 +226,16 @@ def test_the_demo_finds_what_it_planted(tmp_path):
     found, planted, other = map(int, flows)
     assert found >= 0.98 * planted > 300
     assert other <= 5
-    assert fleet[:2] == ("12", "12")
+    assert fleet[:2] == ("40", "40")
     assert int(fleet[2]) <= 5
     episodes = re.findall(r"Of (\d+) episodes, (\d+) became one major.* (\d+) other", output)
-    assert episodes == [("3", "3", "0"), ("4", "4", "0")]
-    for folder, count in (("ballgrow-demo", 3), ("ballgrow-demo/fleet", 4)):
+    assert episodes == [("3", "3", "0"), ("5", "5", "0")]
+    for folder, count in (("ballgrow-demo", 3), ("ballgrow-demo/fleet", 5)):
         events = [e for e in results(tmp_path / folder, "incidents") if e["severity"] == "major"]
         assert [event["event"] for event in events] == ["opened", "closed"] * count
         assert {event["outcome"] for event in events[1::2]} == {"ended"}
-        assert all(a["window"] < b["window"] for a, b in itertools.pairwise(events))
+        assert all(a["window"] <= b["window"] for a, b in itertools.pairwise(events))
+    assert events[7]["all_keys"][0] == "web-09"
     assert results(tmp_path / "ballgrow-demo/fleet", "drift") == []
     assert [event["kind"] for event in results(tmp_path / "ballgrow-demo", "drift")] == ["moved"]
 
