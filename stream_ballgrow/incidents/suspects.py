@@ -1,6 +1,7 @@
 """Which of an incident's keys is the likeliest cause, and what its alerts have in common."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -70,9 +71,15 @@ def influencers(alerts: AlertGroup, others: pl.DataFrame | None) -> Iterator[Inf
         return
     for column in (one for one in context if one.name in others.columns):
         ((value, count),) = Counter(column).most_common(1)
-        if value is None or 2 * count <= len(column):
+        if value is None or 2 * count <= len(column) or _is_time(column, value, alerts):
             continue
         usual = others.get_column(column.name).to_list().count(value)
         share, chance = count / len(column), (usual + 1) / (len(others) + 2)
         if share > 2 * chance and math.comb(len(column), count) * chance ** (count - 1) < BY_CHANCE:
             yield Influencer(column.name, value, round(share, 2), round(usual / len(others), 3))
+
+
+def _is_time(column: pl.Series, value: str, alerts: AlertGroup) -> bool:
+    """The context holds the time too, which keys that alert together are bound to share."""
+    times = alerts.samples.records.times[column.eq_missing(value).to_numpy()]
+    return bool((times == times[0]).all() and re.fullmatch(r"[\d\s:./TZ+-]{8,}", value))

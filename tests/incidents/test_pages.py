@@ -180,3 +180,10 @@ def test_the_version_that_failing_hosts_share_is_named():
     (one,) = pages(detect(fleet(ms=ms).with_columns(version=version), key="host", id="version"))
     assert one["summary"].endswith("(version 2.1b)")
     assert one["influencers"][0]["usual"] == pytest.approx(1 / 8, abs=0.05)
+
+
+def test_the_time_of_a_blip_on_many_hosts_is_no_influencer():
+    ms = 50 + noise((300, 40))
+    ms[200, ::2] += 30
+    (one,) = pages(detect(fleet(ms=ms), key="host", id="ts"))
+    assert (one["key_count"], one["influencers"]) == (20, [])
