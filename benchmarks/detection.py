@@ -8,7 +8,7 @@ import polars as pl
 from sklearn.metrics import average_precision_score, roc_auc_score
 
 from benchmarks import detection_series
-from benchmarks.data import labelled_streams, parser_with_data
+from benchmarks.data import START, labelled_streams, parser_with_data
 from benchmarks.measure import score_records
 from benchmarks.peers import ONLINE, refitted_isolation_forest
 from benchmarks.tables import print_table
@@ -19,7 +19,7 @@ def run_ballgrow(stream, seed, timed=False):
     frame = pl.DataFrame(stream.values, orient="row")
     options = "--features", ",".join(frame.columns), "--window", stream.window, "--seed", seed
     if timed:
-        frame = frame.with_columns(ts=detection_series.START + 60 * np.arange(frame.height))
+        frame = frame.with_columns(ts=START + 60 * np.arange(frame.height))
     return score_records(frame, *options)
 
 
@@ -32,7 +32,7 @@ def main():
     if arguments.only != "series":
         compare_records(arguments)
     if arguments.only != "records":
-        detection_series.compare(arguments.data, range(arguments.seeds), not arguments.no_peers)
+        detection_series.compare(arguments.data, not arguments.no_peers)
 
 
 def compare_records(arguments):

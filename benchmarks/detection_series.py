@@ -1,97 +1,86 @@
 """Detection on series, beside OpenSearch's detector. docs/detection.md gives the method."""
 
 import sys
-from collections import defaultdict
 
 import numpy as np
 import polars as pl
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from benchmarks.events import event_f1, nab_score
-from benchmarks.measure import score_records
+from benchmarks.data import series_sets
+from benchmarks.events import episodes, nab_score, page_figures
 from benchmarks.peers import opensearch
 from benchmarks.tables import print_table
+from stream_ballgrow import StreamDetector
 
-START = 1_767_571_200
-ONE_EPISODE = 1800
-"""Alerts this many seconds apart are one episode."""
-SETS = {"smd": (60, 2500), "asd": (300, 288), "nab": (None, 100)}
-"""The step in seconds, and the window."""
 ASD_LABELLED = 4320
-PEERS = {"OpenSearch": 0.2, "OpenSearch, without its 20% rule": 0}
+ITS_RULE = 0.2
+HEADER = "ROC AUC / AP", "page recall", "precision", "F1", "false pages a week", "normal alerting"
 
 
-def compare(folder, seeds, peers):
-    runs, pages = defaultdict(lambda: defaultdict(list)), defaultdict(dict)
-    for group, (step, window) in SETS.items():
-        frames, truths = {}, {}
-        for path in sorted(folder.glob(f"{group}/*.npz")):
-            with np.load(path) as arrays:
-                values, truth = arrays["X"].astype(float), arrays["y"].astype(bool)
-                times = START + step * np.arange(len(truth)) if step else arrays["time"]
-            frame = pl.DataFrame(values, orient="row").with_columns(
-                ts=pl.from_epoch(pl.Series(times))
+def compare(folder, peers):
+    sets, rows = series_sets(folder), []
+    nab = sets.pop("NAB")
+    for name, streams in sets.items():
+        rows.append([f"{name}: ballgrow", *_figures(name, streams, list(map(_ours, streams)))])
+        if peers:
+            rows.append(
+                [f"{name}: OpenSearch", *_figures(name, streams, list(map(_peer, streams)))]
             )
-            frames[path.stem], truths[path.stem] = frame, truth
-            found = {f"ballgrow, seed {seed}": _ours(frame, window, seed) for seed in seeds}
-            found |= {name: opensearch(values, near) for name, near in PEERS.items() if peers}
-            for name, (scores, alerted) in found.items():
-                runs[group][name].append((truth, scores, alerted))
-                if group == "nab" and truth.any():
-                    pages[path.stem][name] = nab_score([(truth, alerted)])
-            print(path.stem, file=sys.stderr)
-        if group == "asd":
-            runs[group] |= {
-                f"ballgrow, as one fleet, seed {seed}": _fleet(frames, truths, window, seed)
-                for seed in seeds
-            }
-    header = "ROC AUC", "average precision", "event F1", "normal records that alert"
-    for group in ("smd", "asd"):
-        rows = [[name, *_figures(group, found)] for name, found in runs[group].items()]
-        print_table([group.upper(), *header], rows)
-    print_table(
-        ["NAB", "score"],
-        [
-            [name, f"{nab_score([(truth, alerted) for truth, _, alerted in found]):.1f}"]
-            for name, found in runs["nab"].items()
-        ],
+        print(name, file=sys.stderr)
+    print_table(["", *HEADER], rows)
+    runs = {"ballgrow": _ours}
+    if peers:
+        runs |= {"OpenSearch": _peer, "without its rule": lambda one: _peer(one, 0)}
+    scores = [nab_score([(one.truth, run(one)[1]) for one in nab]) for run in runs.values()]
+    print_table(["", *runs], [["NAB", *(f"{score:.1f}" for score in scores)]])
+
+
+def _ours(stream):
+    """Each record's score, whether it alerted, and whether a page began at it."""
+    frame = pl.DataFrame(stream.values, orient="row")
+    detector = StreamDetector(window=stream.window, features=frame.columns, scores=True)
+    frame = frame.with_columns(ts=pl.from_epoch(pl.Series(stream.times)))
+    scores, (alerted, paged) = np.zeros(frame.height), np.zeros((2, frame.height), bool)
+    for part in detector.update(frame), detector.flush():
+        if part.scores is not None:
+            scores[part.scores["offset"]] = part.scores["score"]
+        alerted[[alert["offset"] for alert in part.alerts]] = True
+        pages = [x for x in part.incidents if (x["severity"], x["event"]) == ("major", "opened")]
+        paged[[page["first"]["offset"] for page in pages]] = True
+    return scores, alerted, paged
+
+
+def _peer(stream, rule=ITS_RULE):
+    """It has no incidents, so each episode of its alerts is a page."""
+    scores, alerted = opensearch(stream.values, rule)
+    paged = np.zeros_like(alerted)
+    paged[episodes(alerted, _near(stream))[:, 0]] = True
+    return scores, alerted, paged
+
+
+def _step(stream):
+    return int(np.median(np.diff(stream.times)))
+
+
+def _near(stream):
+    """In records. SKAB's runs last only 20 minutes."""
+    return max(1800 // _step(stream), 3) if _step(stream) >= 60 else 30
+
+
+def _figures(name, streams, runs):
+    ranks, tails, normal = [], [], []
+    for one, (scores, alerted, paged) in zip(streams, runs, strict=True):
+        if (truth := one.truth[one.skipped :]).any():
+            later = scores[one.skipped :]
+            ranks.append([roc_auc_score(truth, later), average_precision_score(truth, later)])
+        count = len(one.truth)
+        start = {"SMD": count - count // 2, "ASD": count - ASD_LABELLED}.get(name, one.skipped)
+        tails.append((one.truth[start:], paged[start:], _near(one), _step(one)))
+        normal.append(alerted[start:][~one.truth[start:]].mean())
+    *shares, false = page_figures(tails)
+    return (
+        "{:.3f} / {:.3f}".format(*np.mean(ranks, axis=0)),
+        *(f"{share:.2f}" for share in shares),
+        f"{false:.1f}" * (name != "SKAB"),
+        f"{np.mean(normal):.2%}",
     )
-    lost = {
-        name: (scores["ballgrow, seed 0"], best)
-        for name, scores in pages.items()
-        if peers and (best := max(scores[peer] for peer in PEERS)) > scores["ballgrow, seed 0"] + 10
-    }
-    rows = [[name, *(f"{score:.0f}" for score in scores)] for name, scores in lost.items()]
-    print_table(["NAB series that we lose by 10", "ours", "OpenSearch's better"], rows)
-
-
-def _ours(frame, window, seed, *options):
-    features = ",".join(name for name in frame.columns if name not in ("ts", "host"))
-    options = "--features", features, "--window", window, "--seed", seed, *options
-    return score_records(frame, *options)[:2]
-
-
-def _fleet(frames, truths, window, seed):
-    """The servers take turns in one stream, each cut to the shortest one's length."""
-    steps, hosts = min(map(len, truths.values())), len(truths)
-    times = pl.from_epoch(pl.Series(START + SETS["asd"][0] * np.arange(steps)))
-    parts = [one.tail(steps).with_columns(ts=times, host=pl.lit(n)) for n, one in frames.items()]
-    stream = pl.concat(parts).sort("ts", maintain_order=True)
-    found = _ours(stream, window * hosts, seed, "--key", "host")
-    by_host = (column.reshape(steps, hosts).T for column in found)
-    return list(zip((truth[-steps:] for truth in truths.values()), *by_host, strict=True))
-
-
-def _figures(group, runs):
-    step, window = SETS[group]
-    ranks = [
-        [measure(truth[window:], scores[window:]) for truth, scores, _ in runs]
-        for measure in (roc_auc_score, average_precision_score)
-    ]
-    tails = []
-    for truth, _, alerted in runs:
-        labelled = ASD_LABELLED if group == "asd" else len(truth) // 2
-        tails.append((truth[-labelled:], alerted[-labelled:]))
-    normal = np.mean([alerted[~truth].mean() for truth, alerted in tails])
-    f1 = event_f1(tails, ONE_EPISODE // step)
-    return *(f"{np.mean(rank):.3f}" for rank in ranks), f"{f1:.2f}", f"{normal:.2%}"

@@ -1,4 +1,4 @@
-"""Measures of alerts as events. Each takes (truth, alerted) pairs, one for each series."""
+"""Measures of alerts and pages as events, over several series."""
 
 import numpy as np
 
@@ -14,22 +14,25 @@ def episodes(mask, within=0):
     return np.column_stack([at[apart[:-1]], at[apart[1:]]])
 
 
-def event_f1(pairs, within):
-    """Of the share of events with an alert, and the share of alert episodes near an event."""
-    found = true = events = raised = 0
-    for truth, alerted in pairs:
-        for first, last in episodes(truth):
-            events, found = events + 1, found + alerted[first : last + 1].any()
-        for first, last in episodes(alerted, within):
-            raised, true = (
-                raised + 1,
-                true + truth[max(first - within, 0) : last + within + 1].any(),
-            )
-    return 2 / (events / found + raised / true) if found and true else 0.0
+def page_figures(runs):
+    """Recall, precision, F1 and false pages a week, of (truth, paged, near, step) for each series.
+
+    A page is for an event if it begins `near` it. An event's second page lowers only precision.
+    """
+    events = found = pages = false = seconds = 0
+    for truth, paged, near, step in runs:
+        calm = np.ones(len(truth), bool)
+        for first, last in episodes(truth, near):
+            span = slice(max(first - near, 0), last + near + 1)
+            events, found, calm[span] = events + 1, found + paged[span].any(), False
+        pages, false = pages + paged.sum(), false + paged[calm].sum()
+        seconds += calm.sum() * step
+    pages = max(pages, found, 1)
+    return found / events, found / pages, 2 * found / (events + pages), false * 604_800 / seconds
 
 
 def nab_score(pairs):
-    """From 0 for no alerts, to 100 for a page at the very start of each event and no other."""
+    """Of (truth, alerted) pairs. 100 is a page at the very start of each event, and no other."""
     earned, events = 0.0, 0
     for truth, alerted in pairs:
         learning = min(len(truth) * 15 // 100, 750)

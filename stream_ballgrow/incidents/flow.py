@@ -209,13 +209,10 @@ def _note_hours(hours: Floats, start: int, stop: int, rate: float, gap: float) -
     """Returns whether an earlier day came near this rate, within an hour of the same time."""
     first, last, known = start // (3600 * SECOND), stop // (3600 * SECOND), False
     for at in range(HOURS if abs(gap) > math.log(FACTOR) else 0):
-        ago, beyond = (
-            (first + last) // 2 - hours[at, 0],
-            hours[at, 1] - rate if gap < 0 else rate - hours[at, 2],
-        )
-        known |= (
-            hours[at, 0] > 0 and ago > 1 and (ago + 1) % 24 <= 2 and beyond < math.log(FACTOR) / 2
-        )
+        ago = (first + last) // 2 - hours[at, 0]
+        beyond = hours[at, 1] - rate if gap < 0 else rate - hours[at, 2]
+        same_hour = hours[at, 0] > 0 and ago > 1 and (ago + 1) % 24 <= 2
+        known |= same_hour and beyond < math.log(FACTOR) / 2
     for hour in range(max(first, last - HOURS + 1), last + 1):
         at = hour % HOURS
         if hours[at, 0] != hour:

@@ -64,11 +64,8 @@ class Grouping:
             one = self._confirm(one, firing, suspect, s)
         if firing.confirmed or one.state == "pending":
             one.heard = max(one.heard, s.clock) if self._is_lapse else s.clock
-        if (
-            one.due == NO_TIME
-            and one.evidence >= self._settings.page_at
-            and one.may_page(self._settings)
-        ):
+        settings = self._settings
+        if one.due == NO_TIME and one.evidence >= settings.page_at and one.may_page(settings):
             one.due = s.clock if self._is_lapse or s.began == NO_TIME else s.began
 
     def expire(self, clock: int) -> None:
@@ -173,9 +170,8 @@ class Grouping:
         if home is not one or firing.onset > home.joined or len(home.firings) == 1:
             home.joined = max(home.joined, firing.onset)
             for other in [x for x in self.incidents if x.state == "pending" and x.step]:
-                if abs(other.onset - firing.onset) <= together(other.step) and not other.is_over(
-                    s.clock
-                ):
+                near = abs(other.onset - firing.onset) <= together(other.step)
+                if near and not other.is_over(s.clock):
                     self._merge(other, home)
         return home
 
@@ -188,12 +184,12 @@ class Grouping:
         return None
 
     def _began_with(self, onset: int, s: Signal) -> Incident | None:
+        """A fault may spread for a while. With no end to that, a noisy fleet would page once."""
         for one in reversed(self.incidents):
-            if one.state == "firing":
-                near = together(max(s.step, one.step))
-                if one.onset - near <= onset <= one.joined + near and not (
-                    one.by_clock or one.is_over(s.clock)
-                ):
+            if one.state == "firing" and not one.by_clock:
+                near = together(step := max(s.step, one.step))
+                last = min(one.joined + near, one.onset + quiet(step))
+                if one.onset - near <= onset <= last and not one.is_over(s.clock):
                     return one
         return None
 

@@ -48,10 +48,8 @@ def changes(batch: Batch, followed: Followed, table: KeyTable) -> Iterator[Signa
     if followed.before:
         rows, slots = followed.returns, followed.slots[followed.returns]
         silences = ticks.heard[rows], ticks.pauses[rows], ticks.patience[rows], ticks.pace[rows]
-        found = _silences(followed.before, *silences).changed(
-            state=ENDED, ended=batch.times[rows], born=table.keys["born"][slots]
-        )
-        yield found
+        found = _silences(followed.before, *silences)
+        yield found.changed(state=ENDED, ended=batch.times[rows], born=table.keys["born"][slots])
 
 
 def ongoing(table: KeyTable, key: tuple[str, ...], since: int, now: int) -> Iterator[Signals]:

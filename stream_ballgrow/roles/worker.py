@@ -145,7 +145,9 @@ class Worker:
             return [*scored]
         self._ticks, window = tick.number, self._windows[-1]
         older = islice(self._windows, len(self._windows) - 1)
-        reported = max(len(window.alerts), len(window.early)) == len(window.batches)
+        reported = len(window.alerts) == len(window.batches)
+        if window.number == self._first_model == 0:  # Only series can alert, and they do so early.
+            reported |= len(window.early) == sum(sent.followed for sent in window.batches)
         current = reported and all(one.scored for one in older)
         found = self._findings(window, self._ongoing(window, tick.key, tick.now) if current else ())
         self._told[window.number] = max(self._told.get(window.number, 0), len(window.reports))

@@ -72,6 +72,13 @@ def test_faults_a_quarter_of_an_hour_apart_never_merge(step):
     assert [round(one["suspects"][0]["value"], -1) for one in told] == [70, 140]
 
 
+def test_a_fleet_in_which_some_host_always_fails_goes_on_paging():
+    heat = 50 + noise((600, 30))
+    for host in range(30):
+        heat[400 + 6 * host :][:3, host] += 30
+    assert [one["key_count"] for one in pages(detect(fleet(heat=heat), key="host"))] == [6] * 5
+
+
 def test_sixty_hosts_that_overload_are_one_page_led_by_the_worst():
     cpu, hosts = 40 + noise((200, 300)), np.arange(2, 300, 5)
     cpu[150:160, hosts] += 20

@@ -43,6 +43,17 @@ def test_a_weak_flood_opens_as_soon_in_a_long_window_or_at_a_high_rate(options):
     assert opened["samples"][0]["score"] < 1.5 * roles.results["models"][-1]["threshold"]
 
 
+@pytest.mark.parametrize("key", [(), "host"])
+def test_a_series_pages_at_the_next_tick_in_its_first_window(key):
+    heat = 50 + noise((400, 1))
+    heat[390:] += 30
+    roles, records = Ticking(key=key), fleet(heat=heat)
+    roles.feed(records[:390], every=100)
+    assert roles.majors() == []
+    roles.feed(records[390:], every=10)
+    assert roles.majors("window", "count") == [(0, 10)]
+
+
 def test_a_stray_waits_for_the_end_of_its_window():
     roles = warm()
     assert roles.feed(np.array([[7.2, 0, 0]]), every=1) == [0]

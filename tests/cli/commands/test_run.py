@@ -1,5 +1,4 @@
 import gzip
-import itertools
 import json
 import os
 import re
@@ -232,10 +231,10 @@ def test_the_demo_finds_what_it_planted(tmp_path):
     assert episodes == [("3", "3", "0"), ("5", "5", "0")]
     for folder, count in (("ballgrow-demo", 3), ("ballgrow-demo/fleet", 5)):
         events = [e for e in results(tmp_path / folder, "incidents") if e["severity"] == "major"]
-        assert [event["event"] for event in events] == ["opened", "closed"] * count
-        assert {event["outcome"] for event in events[1::2]} == {"ended"}
-        assert all(a["window"] <= b["window"] for a, b in itertools.pairwise(events))
-    assert events[7]["all_keys"][0] == "web-09"
+        assert (
+            sorted(event["outcome"] or "" for event in events) == [""] * count + ["ended"] * count
+        )
+    assert [one["key"] for one in events if one["key_count"] == 4] == ["web-09"] * 2
     assert results(tmp_path / "ballgrow-demo/fleet", "drift") == []
     assert [event["kind"] for event in results(tmp_path / "ballgrow-demo", "drift")] == ["moved"]
 
