@@ -21,7 +21,7 @@ def test_the_options_page_is_up_to_date():
 
 
 def test_the_readme_links_every_page():
-    linked = re.findall(r"\]\(docs/(\w+\.md)\)", PAGES[0].read_text().partition("## Manual")[2])
+    linked = re.findall(r"\]\(docs/([\w-]+\.md)\)", PAGES[0].read_text().partition("## Manual")[2])
     assert sorted(linked) == [page.name for page in PAGES[1:]]
 
 

@@ -75,8 +75,8 @@ def test_faults_a_quarter_of_an_hour_apart_never_merge(step):
 def test_a_fleet_in_which_some_host_always_fails_goes_on_paging():
     heat = 50 + noise((600, 30))
     for host in range(30):
-        heat[400 + 6 * host :][:3, host] += 30
-    assert [one["key_count"] for one in pages(detect(fleet(heat=heat), key="host"))] == [6] * 5
+        heat[380 + 7 * host :][:3, host] += 30
+    assert [one["key_count"] for one in pages(detect(fleet(heat=heat), key="host"))] == [5] * 6
 
 
 def test_sixty_hosts_that_overload_are_one_page_led_by_the_worst():
