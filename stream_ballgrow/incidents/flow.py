@@ -47,8 +47,12 @@ _EVENT = np.dtype(
 
 
 def count_records(batches: Sequence[Batch]) -> Counts | None:
-    timed = [one for one in batches if one.times.max() != NO_TIME]
-    return _join_counts([Counts(one.times, np.ones_like(one.times), one) for one in timed])
+    """A record that is behind stream time counts as it comes, so no wrong clock makes a pause."""
+    parts = []
+    for one in (one for one in batches if one.times.max() != NO_TIME):
+        times = np.where(one.times == NO_TIME, NO_TIME, np.maximum(one.times, one.stamped[:, 0]))
+        parts.append(Counts(times, np.ones_like(times), replace(one, times=times)))
+    return _join_counts(parts)
 
 
 def _join_counts(parts: Sequence[Counts]) -> Counts | None:
@@ -92,8 +96,9 @@ class Flow:
         ahead = Counts(found.firsts[rest], found.counts[rest], found.lasts.take(rest))
         last = records.take(np.array([over]))
         flow = replace(self, state=state, last=last, ahead=ahead if len(rest) else None)
+        # The last record before a silence need not be the latest.
         is_pause = np.isnan(events["value"])
-        pauses = events[is_pause & (events["onset"] > self.announced)]
+        pauses = events[is_pause & (events["onset"] - 2 * BUCKET > self.announced)]
         return flow, [
             _signals("silent", pauses, records),
             _signals("rate", events[~is_pause], records),
@@ -232,19 +237,28 @@ class Presence:
     """Of the records that had each feature, in recent windows."""
     since: Ints
     """The stream time since which it has been absent, or NO_TIME."""
+    missed: Floats
+    """The records since then."""
+    now: int = NO_TIME
     last: Batch | None = None
+    """These two are of the last window's end."""
 
-    def after(self, shares: Floats, records: int, before: int, last: Batch) -> "Presence":
+    @staticmethod
+    def of(shares: Floats) -> "Presence":
+        return Presence(shares, np.full(len(shares), NO_TIME), np.zeros(len(shares)))
+
+    def after(self, shares: Floats, records: int, now: int, last: Batch) -> "Presence":
         due = (2 * self.shares >= 1) & (self.shares * records >= ENOUGH)
-        since = np.where(self.since != NO_TIME, self.since, np.where(due, before, NO_TIME))
+        since = np.where(self.since != NO_TIME, self.since, np.where(due, self.now, NO_TIME))
         since[shares > 0] = NO_TIME
-        return Presence(self.shares + (shares - self.shares) / MEASURES, since, last)
+        missed = (self.missed + records) * (since != NO_TIME)
+        return Presence(self.shares + (shares - self.shares) / MEASURES, since, missed, now, last)
 
-    def signals(self, new: "Presence", now: int, evidence: float) -> Iterator[Signals]:
-        since = np.maximum(self.since, new.since)
+    def signals(self, new: "Presence", now: int) -> Iterator[Signals]:
+        since, missed = np.maximum(self.since, new.since), np.maximum(self.missed, new.missed)
         if new.last and len(features := np.flatnonzero(since != NO_TIME)):
             records, timed = new.last.take(0 * features), new.last.times[0] != NO_TIME
             times = {"began": since[features], "ended": now} if timed else {"began": NO_TIME}
-            state = ENDED * (new.since[features] == NO_TIME)
+            state, evidence = ENDED * (new.since[features] == NO_TIME), missed[features] / ENOUGH
             fields = {"clock": now, "onset": since[features], "state": state, "runs_on": 1}
             yield lapse_signals("silent", records, features, **times, **fields, evidence=evidence)

@@ -36,10 +36,17 @@ class Grouping:
         """For each incident that has changed, the signals that are its new samples."""
         each = [(x.onset, name, one) for one in self.incidents for name, x in one.firings.items()]
         self._owners = {name: one for _, name, one in sorted(each, key=lambda x: x[0])}
-        self._swept = 0
+        self._swept = self._now = 0
+
+    def begin(self, before: int, now: int) -> None:
+        """A report that takes the stream time from `before` to `now`. Some lanes may be ahead."""
+        self._now = now
+        for one in self.incidents:
+            if before - now > quiet(one.step):  # The source is being replayed.
+                one.heard = min(one.heard, now)
 
     def take(self, row: int, s: Signal, key: str | None, up: bool) -> None:
-        if s.clock - self._swept > together(s.step):
+        if self._swept + together(s.step) < s.clock <= self._now:
             self.expire(s.clock)
         name = self._source(s, key)
         one = self._owners.get(name)
@@ -76,8 +83,6 @@ class Grouping:
 
     def reach(self, now: int) -> None:
         """All signals until `now` have been taken."""
-        for one in self.incidents:  # A source that is replayed goes back in time.
-            one.heard = now if one.heard - now > quiet(one.step) else one.heard
         # A lapse is no longer told if it is muted, or its key has lost its place.
         for one in self.incidents if self._is_lapse else ():
             for name, firing in one.firings.items():
@@ -130,7 +135,7 @@ class Grouping:
         one = self._began_with(s.onset, s) if s.step else None
         one = None if own and own is not one else one
         if one is None:
-            one = Incident(self._kind, s.onset, s.onset, s.clock, s.step)
+            one = Incident(self._kind, s.onset, s.onset, min(s.onset, s.clock), s.clock, s.step)
             self.incidents[one] = None
         firing = Firing(*name, s.onset, s.clock, s.position)
         if name in one.firings or len(one.firings) < ALL_KEYS:
@@ -140,7 +145,7 @@ class Grouping:
     def _suspect(self, one: Incident, s: Signal, key: str | None, gain: float, up: bool) -> Suspect:
         whole = not self._is_lapse and (key is not None or s.step > 0)
         if (suspect := one.suspects.get(name := (key, -1 if whole else s.feature))) is None:
-            suspect = Suspect(key, s.feature, whole, s.began, s.clock)
+            suspect = Suspect(key, s.feature, whole, s.began, s.onset, s.clock)
             if len(one.suspects) < ALL_KEYS:
                 one.suspects[name] = suspect
             else:
@@ -196,7 +201,7 @@ class Grouping:
     def _fade(self, one: Incident) -> None:
         """Strays of one suspect, or that begin together, are one minor incident."""
         for other in reversed(self.incidents):
-            if other.state == "stray" and not other.is_over(one.onset):
+            if other.state == "stray" and not other.is_over(one.since):
                 near = abs(other.onset - one.onset) <= together(one.step)
                 if near or not other.suspects.keys().isdisjoint(one.suspects):
                     return self._merge(one, other)
@@ -214,6 +219,7 @@ class Grouping:
             else:
                 into.unlisted += 1
         into.onset, into.step = min(into.onset, one.onset), max(into.step, one.step)
+        into.since = min(into.since, one.since)
         into.heard = max(into.heard, one.heard) if into.state == "stray" else into.heard
         into.alerts, into.unlisted = into.alerts.joined(one.alerts), into.unlisted + one.unlisted
         into.evidence += one.evidence

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from stream_ballgrow.core.arrays import Ints
-from stream_ballgrow.incidents.groups import NO_ALERTS, AlertGroup, Kind, all_columns
+from stream_ballgrow.incidents.groups import MOST_KEYS, NO_ALERTS, AlertGroup, Kind, all_columns
 from stream_ballgrow.incidents.signals import ONGOING
 from stream_ballgrow.incidents.traces import Trace
 from stream_ballgrow.incidents.tuning import SECOND, quiet, together
@@ -65,8 +65,9 @@ class Suspect:
     whole: bool
     """It is its key with all features, and `feature` led its strongest alert."""
     began: int
+    onset: int
     heard: int
-    """A stream time. `began` and `ended` are the records' own."""
+    """These and the next are as in a `Signal`."""
     ended: int = NO_TIME
     evidence: float = 0.0
     peak: float = 0.0
@@ -85,7 +86,8 @@ class Suspect:
     def joined(self, later: "Suspect") -> "Suspect":
         return replace(
             later if later.peak > self.peak else self,
-            began=min(self.began, later.began),
+            began=self.began,
+            onset=self.onset,
             heard=later.heard,
             ended=later.ended,
             evidence=self.evidence + later.evidence,
@@ -110,8 +112,10 @@ class Incident:
     kind: Kind
     onset: int
     joined: int
+    """Its first onset, and its latest confirmed one."""
+    since: int
     heard: int
-    """Stream times: its first onset, its latest confirmed one, and its last evidence."""
+    """The stream times of its first evidence, and of its last."""
     step: float = 0.0
     state: State = "pending"
     confirmed: bool = False
@@ -143,7 +147,8 @@ class Incident:
 
     @property
     def began(self) -> int:
-        return min(one.began for one in self.suspects.values())
+        timed = (one for one in self.suspects.values() if one.began != NO_TIME)
+        return min(((one.onset, one.began) for one in timed), default=(0, NO_TIME))[1]
 
     @property
     def lead(self) -> Suspect:
@@ -169,13 +174,16 @@ class Incident:
             return False
         if self.by_clock or not settings.page_after:
             return True
-        return self.heard - self.onset >= settings.page_after * SECOND
+        return self.heard - self.since >= settings.page_after * SECOND
 
     def with_features(self, columns: Ints) -> "Incident":
-        """Its leading feature must outlast the change. It stands in for those that do not."""
+        """Its leading feature must outlast the change. In alerts, it stands in for the rest."""
         alerts, new = self.alerts.with_features(columns), self.copy()
         whole = all_columns(columns, self.alerts.features, len(self.alerts.pull)).tolist()
         moved = {-1: -1} | {old: at for at, old in enumerate(whole) if old >= 0}
+        if self.kind != "records":
+            new.firings = {name: x for name, x in new.firings.items() if x.feature in moved}
+            new.suspects = {name: x for name, x in new.suspects.items() if x.feature in moved}
         for firing in new.firings.values():
             firing.feature = moved.get(firing.feature, alerts.leader)
         for one in new.suspects.values():
@@ -188,4 +196,5 @@ class Incident:
             one.feature = moved.get(one.feature, alerts.leader)
         firings = {one.name: one for one in new.firings.values()}
         suspects = {one.name: one for one in new.suspects.values()}
-        return replace(self, alerts=alerts, firings=firings, suspects=suspects)
+        new = replace(self, firings=firings, suspects=suspects)
+        return replace(new, alerts=replace(alerts, keys=tuple(new.keys[:MOST_KEYS])))

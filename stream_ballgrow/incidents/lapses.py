@@ -64,7 +64,7 @@ def ongoing(table: KeyTable, key: tuple[str, ...], since: int, now: int) -> Iter
         heard, steps = keys["heard"][slots], keys["step"][slots]
         # The stream began no later than this shard, and the coordinator knows when.
         residents = _is_resident(keys["born"][slots], heard, keys["born"].min())
-        kept = np.flatnonzero((heard + settled(steps) >= since) & residents)
+        kept = np.flatnonzero((heard + SECOND * patience + settled(steps) >= since) & residents)
         if len(kept := kept[np.argsort(heard[kept], kind="stable")][-MOST_TOLD:]):
             facts = heard[kept], (now - heard[kept]) / SECOND, patience[kept], steps[kept]
             yield _silences(_last(table, slots[kept], key), *facts).changed(
@@ -73,7 +73,7 @@ def ongoing(table: KeyTable, key: tuple[str, ...], since: int, now: int) -> Iter
 
 
 def settled(steps: Floats) -> Ints:
-    """The nanoseconds after which a lapse is given up on."""
+    """The nanoseconds, from when it passed its limit, after which a lapse is given up on."""
     seconds = (SETTLED_STEPS * steps.astype(np.float64)).clip(SETTLED_SECONDS, 1e9)
     return np.asarray(SECOND * seconds, np.int64)
 
@@ -92,8 +92,10 @@ def own_lapses(
     rows, records = signals.rows, signals.samples.records
     onsets, clocks = rows["onset"], rows["clock"]
     lengths, silent = np.maximum(clocks - onsets, 1), rows["feature"] == records.values.shape[1]
-    gone, end = silent & bool(records.key), onsets + settled(rows["step"])
+    gone = silent & bool(records.key)
     excused = paused(onsets, clocks) * gone
+    due = onsets + excused + (lengths / rows["evidence"]).astype(np.int64)
+    end = due + settled(rows["step"])
     evidence = rows["evidence"] * (1 - excused / lengths)
     over = (end < clocks) & (gone | ~silent)  # The source's pause is told only as it ends.
     kept = (
@@ -104,9 +106,7 @@ def own_lapses(
     states = np.where(over, ADOPTED, rows["state"])
     told = signals.changed(clock=np.where(over, end, clocks), evidence=evidence, state=states)
     yield told.take(np.flatnonzero(kept))
-    due = np.minimum(
-        onsets + excused + (lengths / rows["evidence"]).astype(np.int64), told.rows["clock"] - 1
-    )
+    due = np.minimum(due, clocks - 1)
     begun = signals.changed(clock=due, evidence=1, state=ONGOING, runs_on=due <= before)
     yield begun.take(np.flatnonzero(kept & silent & ((due > before) | (states != ONGOING))))
 

@@ -15,6 +15,7 @@ from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.results.alerts import Alerts
 from stream_ballgrow.series.feature import CAME_BACK, STAYED
 from stream_ballgrow.series.follower import Followed
+from stream_ballgrow.series.timing import MOST_LEAD
 
 ONGOING, ENDED, ADOPTED = range(3)
 MOST_LIMITS = 100.0
@@ -26,7 +27,7 @@ class Signal(NamedTuple):
     """The stream time, and the count of records before."""
     position: int
     onset: int
-    """The stream time at which the cause began. The next two go by the records' own times."""
+    """When the cause began, by a clock that can be trusted. The next two go by the records' own."""
     began: int
     ended: int
     feature: int
@@ -117,11 +118,14 @@ def alert_signals(alerts: Alerts, followed: Followed | None, again: bool) -> Sig
     records, alerted = alerts.batch.take(rows), np.isin(rows, scored.rows)
     expected, shares = np.zeros((2, len(rows), scored.shares.shape[1]))
     expected[alerted], shares[alerted] = scored.expected, scored.shares
-    limits, of_key = np.zeros(len(rows)), {}
+    limits, of_key, onsets = np.zeros(len(rows)), {}, records.stamped[:, 0]
     limits[alerted] = scored.limits.clip(1, MOST_LIMITS)
     if followed:
         judged, ticks, own = followed.judged, followed.ticks, followed.own[rows]
         verdicts, timed = judged.verdicts[rows], records.times >= 0
+        # Stream time cannot tell which keys of one step came first. A sound clock can.
+        sound = np.abs(records.times / 1e9 - onsets / 1e9) <= MOST_LEAD * ticks.pace[rows]
+        onsets = np.where(sound & own, records.times, onsets)
         of_key = {
             "step": own * np.where(timed, ticks.pace[rows], ticks.pauses[rows]).clip(1e-9),
             "state": own * (ADOPTED * (verdicts == STAYED) + ENDED * (verdicts == CAME_BACK)),
@@ -136,7 +140,7 @@ def alert_signals(alerts: Alerts, followed: Followed | None, again: bool) -> Sig
         **of_key,
         clock=clocks,
         position=positions,
-        onset=clocks,
+        onset=onsets,
         began=records.times,
         ended=records.times,
         feature=leading,

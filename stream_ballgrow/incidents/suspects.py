@@ -25,8 +25,8 @@ def rank(
     A dependency is credited with the evidence of the keys that it explains, and stands above them.
     """
     each, calls = list(suspects), defaultdict[str | None, set[str]](set)
-    first, own = min(one.began for one in each), defaultdict[str | None, float](float)
-    sizes = {x.name: x.evidence * math.exp((first - x.began) / together(step) / 2) for x in each}
+    first, own = min(one.onset for one in each), defaultdict[str | None, float](float)
+    sizes = {x.name: x.evidence * math.exp((first - x.onset) / together(step) / 2) for x in each}
     each.sort(key=lambda one: (-sizes[one.name], one.key or "", one.feature))
     for key, dependency in depends if len(each) > 1 else ():
         calls[key].add(dependency)

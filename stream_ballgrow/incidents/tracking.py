@@ -106,9 +106,12 @@ class Tracker:
             for name in product(KINDS, (False, True))
         }
 
-    def take(self, signals: Sequence[Signals], traces: Sequence[Trace], now: int) -> None:
-        """All signals up to the stream time `now`."""
+    def take(
+        self, signals: Sequence[Signals], traces: Sequence[Trace], before: int, now: int
+    ) -> None:
+        """The signals from the stream time `before` until `now`."""
         for name, grouping in self._kinds.items():
+            grouping.begin(before, now)
             self._take(grouping, [x for x in signals if _apart(x) == name and len(x.rows)], now)
             for one in (*grouping.incidents, *grouping.closed) if traces else ():
                 _add_traces(one, traces)
@@ -236,5 +239,5 @@ def _add_traces(one: Incident, traces: Sequence[Trace]) -> None:
         feature = suspect.feature % one.alerts.features
         for trace in (x for x in traces if (x.key, x.feature) == (suspect.key, feature)):
             suspect.trace = extended(
-                suspect.trace, trace, one.onset, one.heard if one.state == "closed" else None
+                suspect.trace, trace, one.since, one.heard if one.state == "closed" else None
             )

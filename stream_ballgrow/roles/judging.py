@@ -63,16 +63,16 @@ def take_findings(
         ]
     presence = state.presence
     if window and window.last:
-        before = presence or Presence(window.shares, np.full(len(window.shares), NO_TIME))
-        presence = before.after(window.shares, window.records, old.now, window.last)
+        before = presence or Presence.of(window.shares)
+        presence = before.after(window.shares, window.records, now, window.last)
     if state.presence and presence:
-        signals += state.presence.signals(presence, now, max(settings.page_at, 1))
+        signals += state.presence.signals(presence, now)
     state = replace(state, ledger=ledger, flow=flow, presence=presence)
     tracker = start_tracker(state, settings, features)
     signals = [
         x for one in signals for x in own_lapses(one, flow.paused, flow.state["first"][0], old.now)
     ]
-    tracker.take(signals, [x for one in found for x in one.traces], now)
+    tracker.take(signals, [x for one in found for x in one.traces], old.now, now)
     if ledger.silence:  # A mute may have ended.
         tracker.begin_silence(ledger.silence)
     return finish(state, tracker, window is not None)

@@ -272,6 +272,7 @@ SUSPECT = form(
     feature=INT,
     whole=BOOL,
     began=INT,
+    onset=INT,
     heard=INT,
     ended=INT,
     evidence=FLOAT,
@@ -290,6 +291,7 @@ INCIDENT = form(
     kind=TEXT,
     onset=INT,
     joined=INT,
+    since=INT,
     heard=INT,
     step=FLOAT,
     state=TEXT,
@@ -357,7 +359,15 @@ FLOW = form(
     ahead=optional(BUCKETS),
     announced=INT,
 )
-PRESENCE = form("presence", flow.Presence, shares=FLOATS, since=INTS, last=optional(BATCH))
+PRESENCE = form(
+    "presence",
+    flow.Presence,
+    shares=FLOATS,
+    since=INTS,
+    missed=FLOATS,
+    now=INT,
+    last=optional(BATCH),
+)
 LEDGER = form(
     "ledger",
     Ledger,

@@ -108,6 +108,15 @@ def test_a_host_that_never_returns_is_given_up_on(window):
     assert [(one["outcome"], one["ended"]) for one in told] == [(None, None), ("normal", None)]
 
 
+@pytest.mark.parametrize("window", [200, 20_000])
+def test_a_host_that_is_off_every_night_is_missed_in_the_end(window):
+    records, step = fleet(300, v=noise((12 * 288, 4))), (pl.col("ts") - MONDAY) // 300
+    off = (pl.col("host") == "h3") & ((step % 288 >= 120) | (step >= 6 * 288))
+    found = detect(records.filter(~off), key="host", window=window).incidents
+    *_, last = (one for one in found if (one["kind"], one["event"]) == ("silent", "opened"))
+    assert (last["key"], seconds(last["began"])) == ("h3", (5 * 288 + 119) * 300)
+
+
 def test_a_host_that_dies_while_the_source_pauses_has_its_own_incident():
     records = fleet(v=noise((1500, 10)))
     records = without(records, records["host"].unique().to_list(), 600, 700)

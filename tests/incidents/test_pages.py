@@ -64,12 +64,21 @@ def test_a_fault_that_flaps_is_one_page_and_faults_hours_apart_are_several(windo
 
 @pytest.mark.parametrize("step", [10, 60, 300])
 def test_faults_a_quarter_of_an_hour_apart_never_merge(step):
-    heat, late = 50 + noise((1500, 4)), 1000 + 900 // step
-    heat[1000 : late + 5, 0] += 20
-    heat[late : late + 5, 1] += 90
+    heat, late = 50 + noise((1200, 40)), 1000 + 900 // step
+    heat[1000 : late + 5, 39] += 20  # The last of its step, and then the first.
+    heat[late : late + 5, 0] += 90
     told = pages(detect(fleet(step, heat=heat), key="host"))
-    assert [one["all_keys"] for one in told] == [["h0"], ["h1"]]
+    assert [one["all_keys"] for one in told] == [["h39"], ["h0"]]
     assert [round(one["suspects"][0]["value"], -1) for one in told] == [70, 140]
+
+
+def test_a_weak_key_with_a_wrong_clock_does_not_lead():
+    heat = 50 + noise((600, 10))
+    heat[500:510, 3] += 40
+    heat[502, 7] += 9
+    records = fleet(heat=heat).with_columns(pl.col("ts") - 7200 * (pl.col("host") == "h7"))
+    (one,) = pages(detect(records, key="host"))
+    assert (one["all_keys"], seconds(one["began"])) == (["h3", "h7"], 500 * 60)
 
 
 def test_a_fleet_in_which_some_host_always_fails_goes_on_paging():

@@ -77,6 +77,7 @@ def test_a_backlog_in_many_partitions_gives_the_results_of_a_run(stack, expected
     assert found == expected
 
 
+@pytest.mark.long
 def test_a_restart_in_the_middle_of_a_message_loses_and_repeats_no_record(stack):
     stack.create_source(2)
     stack.configure(k=3, time="ts", shards=1)

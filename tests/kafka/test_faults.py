@@ -23,7 +23,7 @@ CLIENTS = ("kafka-python", "confluent")
 _TURNS = zip(cycle(WAYS), cycle([*CLIENTS, *reversed(CLIENTS)]))
 
 
-def in_ways(name=None, values=(None,)):
+def in_ways(name=None, values=(None,), long=()):
     """Parameters for `lag`, `key` and `client`, and for `name` if one is given."""
     cases = [
         (value, *way, client)
@@ -32,6 +32,7 @@ def in_ways(name=None, values=(None,)):
     ]
     if name is None:
         return pytest.mark.parametrize(("lag", "key", "client"), [case[1:] for case in cases])
+    cases = [pytest.param(*case, marks=[pytest.mark.long] * (case[0] in long)) for case in cases]
     return pytest.mark.parametrize((name, "lag", "key", "client"), cases)
 
 
@@ -79,7 +80,7 @@ class Feed:
         self.stack.assert_equal_to({kind: getattr(expected, kind) for kind in kinds})
 
 
-@in_ways("role", ("worker", "coordinator", "dispatcher"))
+@in_ways("role", ("worker", "coordinator", "dispatcher"), long=("worker", "dispatcher"))
 def test_a_kill_after_each_step_of_a_transaction(stack, role, lag, key, client):
     feed = Feed(stack, lag, key, client)
     for other in set(ROLES) - {role}:

@@ -1,6 +1,7 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from stream_ballgrow.workers import ticker
 
@@ -12,9 +13,7 @@ from stream_ballgrow.settings import Settings
 
 
 @pytest.mark.parametrize("step", [1, 60, 300])
-def test_ticks_come_every_10_s_and_add_up_to_the_time_however_seldom_records_come(
-    monkeypatch, step
-):
+def test_ticks_come_every_10_s_with_the_stream_time_however_seldom_records_come(monkeypatch, step):
     clock = SimpleNamespace(monotonic=lambda: now, time=lambda: now)
     monkeypatch.setattr(ticker, "time", clock)
     monkeypatch.setattr(Control, "read", lambda *_: Control(("control", 0), 0, ("a",)))
@@ -23,6 +22,7 @@ def test_ticks_come_every_10_s_and_add_up_to_the_time_however_seldom_records_com
         SimpleNamespace(pipeline=SimpleNamespace(settings=Settings()), reader=None, partitions=(0,))
     )
     for now in range(901):
-        ticks.append(sender.tick([replace(lane, accepted=now // step)], Schema(("a",), (), {})))
+        state = replace(lane.state, recent=np.array([now // step * step]))
+        ticks.append(sender.tick([replace(lane, state=state)], Schema(("a",), (), {})))
     assert [at for at, tick in enumerate(ticks) if tick] == list(range(10, 901, 10))
-    assert sum(tick.seconds for tick in ticks if tick) == 900
+    assert [tick.now for tick in ticks if tick] == [at // step * step for at in range(10, 901, 10)]

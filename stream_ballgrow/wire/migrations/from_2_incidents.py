@@ -9,7 +9,7 @@ from stream_ballgrow.wire.container import Tree
 from stream_ballgrow.wire.shapes import rows
 
 _NO_TIME, _UNTIMED_STEP = -(2**63), 200_000_000
-_EACH_ALERT = 1 / 8
+_EACH_ALERT, _MOST_KEYS, _ENOUGH = 1 / 8, 20, 30.0
 
 
 def _bare(group: Tree) -> Tree:
@@ -28,7 +28,7 @@ def _whole(old: Tree) -> Tree:
     groups = [one for one in (old["earlier"], old["latest"]) if one]
     sums = {name: sum(one[name] for one in groups) for name in ("count", "pull")}
     ends = {"first": min(x["first"] for x in groups), "last": max(x["last"] for x in groups)}
-    keys = sorted({key for one in groups for key in one["keys"]})[:20]
+    keys = sorted({key for one in groups for key in one["keys"]})[:_MOST_KEYS]
     return max(groups, key=lambda one: float(one["peak"])) | sums | ends | {"keys": keys}
 
 
@@ -50,7 +50,7 @@ def _incident(old: Tree) -> Tree:
     suspect = {"type": "suspect", "feature": feature, "began": began, "ended": ended}
     suspect |= {"evidence": evidence, "peak": _EACH_ALERT, "up": bool(group["pull"][feature] > 0)}
     suspect |= {"heard": max(ended, 0), "whole": bool(group["keys"]) and not is_lapse}
-    suspect |= {"state": 2 * old["settled"]}
+    suspect |= {"state": 2 * old["settled"], "onset": max(began, 0)}
     suspects = [suspect | {"key": key} for key in keys]
     suspects[0] |= _example(opening, 0, feature) | {"trace": group["trace"]}
     onset = {"onset": max(began, 0), "heard": max(ended, 0)}
@@ -73,6 +73,7 @@ def _incident(old: Tree) -> Tree:
         | {
             "kind": group["kind"],
             "joined": max(old["joined"], onset["onset"]),
+            "since": onset["onset"],
             "state": "closed"
             if old["outcome"]
             else "firing"
@@ -137,8 +138,19 @@ def in_stream_time(state: Tree) -> Tree:
             part["heard"] = max(part["heard"], now) if one["kind"] == "records" else now
         for firing in one["firings"]:
             firing["position"] = records
+        if one["kind"] != "records":
+            continue
+        if len(one["suspects"]) == _MOST_KEYS:  # It named no more, so the others must join again.
+            one["onset"] = one["joined"] = now
+        if state["shown"] and state["shown"]["own"] and not state["shown"]["key"]:
+            one["firings"][0]["key"], one["suspects"][0]["whole"] = "", True  # One series.
     if presence := state["presence"]:
-        presence["since"] = np.where(presence["since"] < 0, _NO_TIME, now)
+        absent = presence["since"] >= 0
+        presence |= {
+            "since": np.where(absent, now, _NO_TIME),
+            "missed": _ENOUGH * absent,
+            "now": now,
+        }
     return state | {"ledger": state["ledger"] | {"now": now, "records": records}}
 
 

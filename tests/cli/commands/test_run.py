@@ -49,6 +49,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+@pytest.mark.long
 def test_one_worker_four_workers_and_python_agree(tmp_path, values):
     path = write_csv(tmp_path / "in.csv", values, "x0,x1,x2")
     for n in (1, 4):

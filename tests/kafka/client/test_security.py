@@ -84,7 +84,9 @@ def test_tokens_are_renewed_as_they_expire_and_no_secret_shows(stack, issuer):
     assert "refused a token, with status 401" in stack.run("status", status=2).stderr
 
 
-@pytest.mark.parametrize("client", ["kafka-python", "confluent"])
+@pytest.mark.parametrize(
+    "client", ["kafka-python", pytest.param("confluent", marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize(
     "login", ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "token", "certificate"]
 )

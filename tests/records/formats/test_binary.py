@@ -182,6 +182,7 @@ def lies():
         yield fault.detail or str(fault.cause)
 
 
+@pytest.mark.long
 def test_lies_are_rejects_within_a_memory_cap():
     code = f"""
 import re, runpy
