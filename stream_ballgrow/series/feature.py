@@ -74,6 +74,8 @@ def predict_cycles(
 ) -> None:
     """A `step` of 0 leaves out the period that the data shows."""
     found, length = period.predict(s, step, SIZES[FOUND])
+    if abs(length - w["lengths"][0]) <= t.jitter * length:  # The day, but blind to summer time.
+        found = -1
     w["bins"][FOUND] = STARTS[FOUND] + found if found >= 0 else -1
     w["lengths"][FOUND] = length
     w["season"], w["swing"], w["trust"], w["wider"] = 0, 0, 0, 1
