@@ -59,7 +59,7 @@ def ongoing(table: KeyTable, key: tuple[str, ...], since: int, now: int) -> Iter
         lapsed = _lapsed(table.runs, slots[np.argsort(keys["seen"][slots])][-MOST_TOLD:])
         slots, fields = lapsed["row"], {"runs_on": True}
         yield from _runs(_last(table, slots, key), lapsed, now, keys["pace"][slots], fields)
-    if key:
+    if key and len(keys):
         slots, patience = _overdue(keys, now)
         heard, steps = keys["heard"][slots], keys["step"][slots]
         # The stream began no later than this shard, and the coordinator knows when.

@@ -2,6 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from stream_ballgrow import StreamDetector
 from stream_ballgrow.roles.quiet import Quiet
 from stream_ballgrow.settings import Settings
 from tests.support.fleets import MONDAY, assert_alerts, fleet, lapses, noise, seconds, series
@@ -115,6 +116,15 @@ def test_a_host_that_is_off_every_night_is_missed_in_the_end(window):
     found = detect(records.filter(~off), key="host", window=window).incidents
     *_, last = (one for one in found if (one["kind"], one["event"]) == ("silent", "opened"))
     assert (last["key"], seconds(last["began"])) == ("h3", (5 * 288 + 119) * 300)
+
+
+def test_after_a_warm_start_a_shard_may_have_no_key_and_none_is_missed(tmp_path):
+    records = fleet(v=noise((600, 2)))
+    (detector := StreamDetector(key="host", window=200, shards=8)).update(records[:600])
+    detector.save(tmp_path / "state")
+    later = records[600:].filter(pl.col("host") == "h0")
+    results = detect(later, key="host", window=100, shards=8, warm_start=tmp_path / "state")
+    assert (len(results.models), lapses(results)) == (3, [])
 
 
 def test_a_host_that_dies_while_the_source_pauses_has_its_own_incident():
