@@ -7,6 +7,7 @@ cut them, or when `expire` is called.
 from collections import defaultdict
 from collections.abc import Iterable
 
+from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.incidents.groups import Kind
 from stream_ballgrow.incidents.incident import (
     ALL_KEYS,
@@ -45,10 +46,10 @@ class Grouping:
             if before - now > quiet(one.step):  # The source is being replayed.
                 one.heard = min(one.heard, now)
 
-    def take(self, row: int, s: Signal, key: str | None, up: bool) -> None:
+    def take(self, row: int, s: Signal, key: str | None, shares: Floats) -> None:
         if self._swept + together(s.step) < s.clock <= self._now:
             self.expire(s.clock)
-        name = self._source(s, key)
+        name = self._source(s, key, shares)
         one = self._owners.get(name)
         firing = one.firings.get(name) if one and one.state in ("pending", "firing") else None
         if is_new := not (one and firing and self._goes_on(one, firing, s)):
@@ -64,7 +65,10 @@ class Grouping:
         one.evidence += gain
         firing.records += abs(s.position - firing.position)
         firing.heard, firing.position = s.clock, s.position
-        suspect, rows = self._suspect(one, s, key, gain, up), self.rows[one]
+        suspect, rows = (
+            self._suspect(one, s, key, gain, bool(shares[s.feature] > 0)),
+            self.rows[one],
+        )
         if is_new if self._is_lapse else s.evidence:
             rows.append(row)
         if firing.level >= self._bar and not firing.confirmed:
@@ -105,15 +109,17 @@ class Grouping:
             del self.incidents[one]
             self.closed += [one] * (event != "merged")
 
-    def _source(self, s: Signal, key: str | None) -> Name:
+    def _source(self, s: Signal, key: str | None, shares: Floats) -> Name:
         """What the memory scores adds up over the stream, so that a scatter is one firing. But a
-        feature that comes to it late has a cause of its own."""
+        feature that comes to it late, and without its suspects, has a cause of its own."""
         if self._is_lapse or s.step:
             return (key, s.feature) if self._is_lapse else (key or "", -1)
         one = self._owners.get((None, -1))
         if one and one.state == "firing" and key is None and (None, s.feature) not in one.suspects:
             firing = one.firings[None, -1]
-            if abs(s.clock - firing.heard) <= together(0) < abs(s.clock - firing.onset):
+            late = abs(s.clock - firing.heard) <= together(0) < abs(s.clock - firing.onset)
+            alike = sum(abs(shares[x.feature]) for x in one.suspects.values())
+            if late and 2 * alike < abs(shares[s.feature]):
                 return None, s.feature
         return None, -1
 

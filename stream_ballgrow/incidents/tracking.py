@@ -228,10 +228,9 @@ def _apart(one: AlertGroup | Signals) -> tuple[Kind, bool]:
 def _feed(grouping: Grouping, signals: Signals) -> None:
     rows, records = signals.rows, signals.samples.records
     order = np.lexsort([*records.places.T[::-1], rows["runs_on"], rows["clock"], rows["position"]])
-    ups = (signals.samples.shares[np.arange(len(rows)), rows["feature"]] > 0).tolist()
     keys, each = key_names(records), rows.tolist()
     for row in order.tolist():
-        grouping.take(row, Signal(*each[row]), keys[row], ups[row])
+        grouping.take(row, Signal(*each[row]), keys[row], signals.samples.shares[row])
 
 
 def _add_traces(one: Incident, traces: Sequence[Trace]) -> None:

@@ -13,7 +13,7 @@ def report(grouping, before, now, *alerts):
     for row, (key, minute, evidence) in enumerate(alerts):
         at = minute * MINUTE
         signal = Signal(at, minute, at, at, at, 0, 9.0, 1.0, evidence, 60.0, ONGOING, 0, 0, 0)
-        grouping.take(row, signal, key, True)
+        grouping.take(row, signal, key, [1.0])
     grouping.reach(now * MINUTE)
     return [(one.state, *one.keys) for one in (*grouping.closed, *grouping.incidents)]
 

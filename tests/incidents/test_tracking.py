@@ -29,7 +29,7 @@ def with_strays(size, n=100_000):
 @pytest.mark.parametrize("ticks", [None, 100])
 def test_a_flood_among_strays_is_one_major_incident_that_counts_all_of_it(start, size, ticks):
     values = with_strays(WEAK)
-    values[start : start + 3300] = blobs(3300, ONE, 1).clip(-3, 3)  # A stray so soon would join it.
+    values[start : start + 1500] = blobs(1500, ONE, 1).clip(-3, 3)  # A stray so soon would join it.
     values[start : start + 300] = [size, 0, 0]
     roles = Ticking()
     roles.feed(values[:50_000])

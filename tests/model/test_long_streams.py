@@ -5,7 +5,6 @@ import polars as pl
 import pytest
 
 from stream_ballgrow import StreamDetector
-from tests.support.fleets import series
 from tests.support.streams import blobs, detect, offsets
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
@@ -63,8 +62,7 @@ def test_the_sixth_like_outage_alerts_as_the_first_did(seed, usual, sigma, outag
     values = np.column_stack([rng.normal(usual, sigma, 30_000).round(), rng.normal(size=30_000)])
     outages = [start + i for start in range(5200, 30_000, 4150) for i in range(100)]
     values[outages, 0] = rng.normal(outage, 10 * sigma, len(outages)).round()
-    records = series(1, a=values[:, 0], b=values[:, 1])  # Over an hour apart, so six incidents.
-    results = detect(records, window=1000, seed=seed, series="no")
+    results = detect(values, window=1000, seed=seed)
     assert set(outages) <= set(offsets(results.alerts))
     assert len(results.alerts) <= len(outages) + 3
     assert len(major(results)) == 6

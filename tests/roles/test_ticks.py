@@ -24,7 +24,7 @@ def test_a_flood_opens_at_the_next_tick_and_closes_after_half_an_hour(size):
     roles.feed(np.tile([size, 0, 0], (10, 1)), every=10)
     assert roles.majors("event", "window", "count") == [("opened", 1, 10)]
     roles.feed(np.tile([size, 0, 0], (50, 1)), every=10)
-    roles.feed(blobs(8990, ONE, 1), every=1000)  # With no times, 5 records count as a second.
+    roles.feed(blobs(3590, ONE, 1), every=1000)  # With no times, 2 records count as a second.
     assert len(roles.majors()) == 1
     roles.feed(blobs(20, ONE, 2), every=10)
     assert roles.majors("event", "count", "outcome")[1:] == [("closed", 60, "ended")]

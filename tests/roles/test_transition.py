@@ -81,7 +81,7 @@ def test_keys_keep_their_cycles_and_learn_the_new_feature(tmp_path):
 
 def test_incidents_and_acceptances_follow_their_feature(tmp_path):
     past = blobs(8000, CENTERS)
-    past[3000:3100, 0] += 90
+    past[5000:5100, 0] += 90
     past[7500:7600, 2] += 90
     saved = learned(frame(past), "abc", tmp_path)
     ledger = saved.state.ledger

@@ -8,7 +8,7 @@ import numpy as np
 from stream_ballgrow.wire.container import Tree
 from stream_ballgrow.wire.shapes import rows
 
-_NO_TIME, _UNTIMED_STEP = -(2**63), 200_000_000
+_NO_TIME, _UNTIMED_STEP = -(2**63), 500_000_000
 _EACH_ALERT, _MOST_KEYS, _ENOUGH = 1 / 8, 20, 30.0
 
 

@@ -44,7 +44,7 @@ def test_a_burst_passes_the_budget_is_one_incident_and_does_not_become_normal():
     assert offsets(results.alerts) == bursts
     assert [(e["event"], e["window"], e["count"]) for e in results.incidents] == [
         ("opened", 4, 200),
-        ("closed", 9, 400),
+        ("closed", 6, 400),
     ]
     closed = results.incidents[1]
     assert (closed["first"]["offset"], closed["last"]["offset"]) == (8100, 10_299)
