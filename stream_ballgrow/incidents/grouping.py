@@ -21,6 +21,7 @@ from stream_ballgrow.incidents.incident import (
 from stream_ballgrow.incidents.signals import ADOPTED, ONGOING, Signal
 from stream_ballgrow.incidents.tuning import EACH_DUE, quiet, together
 from stream_ballgrow.records.batch import NO_TIME
+from stream_ballgrow.results.alerts import LEAST_SHARE
 from stream_ballgrow.settings import Settings
 
 
@@ -119,7 +120,7 @@ class Grouping:
             firing = one.firings[None, -1]
             late = abs(s.clock - firing.heard) <= together(0) < abs(s.clock - firing.onset)
             alike = sum(abs(shares[x.feature]) for x in one.suspects.values())
-            if late and 2 * alike < abs(shares[s.feature]):
+            if late and alike < LEAST_SHARE:
                 return None, s.feature
         return None, -1
 
