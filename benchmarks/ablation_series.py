@@ -45,11 +45,12 @@ WITHOUT = {
         follower, "phases", lambda *x, whole=follower.phases: whole(*x)._replace(searching=False)
     ),
     "errors that recur": lambda: _with(recurring=math.inf),
-    "the hourly scale": lambda: _with(hourly=0.0),
+    "the hourly scale": lambda: _with(hourly_noise=math.inf),
     "dropping outdated scales": lambda: _with(outdated=1e30),
     "the floor for rare steps": lambda: _with(rare=1e30),
     "short means": lambda: _with(short=1.0, smoothing=1.0),
     "the key's own peaks": lambda: _with(quantile=1e-6),
+    "the slow keys' margin": lambda: _with(slow_step=1e30),
     "alerts by one record": lambda: _with(alone=1e30),
     "lasting errors": lambda: _with(lasting=0.0),
     "the held baseline": lambda: _with(at_fault=math.inf),

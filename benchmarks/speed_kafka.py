@@ -118,7 +118,7 @@ def _serve(stack, window, windows, spent=None):
     return window * windows / (last - datetime.fromisoformat(first).timestamp())
 
 
-def schemas(folder, copies=10, window=10_000):
+def schemas(folder, copies=80, window=10_000):
     """The same records as JSON, Avro and Protobuf. JSON runs first and last."""
     frame = pl.read_csv(folder / KDD_FILE, has_header=False, infer_schema_length=None)
     frame.columns = [f"x{i}" for i in range(frame.width)]
@@ -126,7 +126,7 @@ def schemas(folder, copies=10, window=10_000):
         name: str if kind == pl.String else float if kind.is_float() else int
         for name, kind in frame.schema.items()
     }
-    records, rates = frame.gather_every(10).to_dicts(), []  # The serializers are slow.
+    records, rates = frame.gather_every(80).to_dicts(), []  # The serializers are slow.
     flat, nested = (kinds, records), (_nested(kinds), list(map(_nested, records)))
     runs = {
         "JSON, before": ("json", *flat),

@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# Before numpy loads. The tests' processes fill the cores, so more threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from stream_ballgrow.core.kernel_cache import SharedCache
 
@@ -21,9 +22,16 @@ def summing_kernel(function: Function) -> Function:
     return _compile(function, {"reassoc"})
 
 
+def inner_kernel(function: Function) -> Function:
+    """A step that kernels take for each value. It is compiled into them, and stays plain Python
+    for other callers. It counts no references, which is slow, and so it cannot make an array."""
+    options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+    return cast(Function, register_jitable(**options)(function))
+
+
 def _compile(function: Function, fastmath: set[str]) -> Function:
     options = {"nogil": True, "fastmath": fastmath or False, "error_model": "numpy"}
-    compiled = numba.njit(**options)(function)
+    compiled = numba.njit(**options, no_cfunc_wrapper=True)(function)
     # In a read-only install with no home folder, it is compiled at each start instead.
     with suppress(RuntimeError):
         compiled._cache = SharedCache(function)

@@ -89,8 +89,9 @@ def _code_parts(code: CodeType, function: FunctionType) -> Iterator[object]:
         if module.__name__.partition(".")[0] == package:  # As in `constants.LIMIT`.
             reached += [vars(module).get(name) for name in code.co_names]
     for value in reached:
-        # A kernel, or an intrinsic.
-        if called := getattr(value, "py_func", None) or getattr(value, "_defn", None):
+        # A kernel, an intrinsic or an inner kernel.
+        called = getattr(value, "py_func", None) or getattr(value, "_defn", value)
+        if isinstance(called, FunctionType) and called.__module__.startswith(package):
             yield called is function or _fingerprint(called)
         elif isinstance(value, type):
             yield getattr(value, "_fields", value.__name__)

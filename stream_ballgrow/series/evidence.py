@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel
 from stream_ballgrow.series.forecast.level import FAST, MEDIUM, SLOW
 from stream_ballgrow.series.tuning import Tuning
 
@@ -25,7 +25,7 @@ KEY_FIELDS = [
 ]
 
 
-@kernel
+@inner_kernel
 def add_up(s: np.void, z: float, recent: float, t: Tuning) -> float:
     """The lasting error, over its own usual size. So a series that wanders is not held to account.
 
@@ -38,14 +38,14 @@ def add_up(s: np.void, z: float, recent: float, t: Tuning) -> float:
     return float(s["lasting"] / math.sqrt(s["lasting_scale"] ** 2 + least))
 
 
-@kernel
+@inner_kernel
 def update(s: np.void, t: Tuning) -> None:
     square = s["lasting_scale"] ** 2
     new = min(s["lasting"] ** 2, t.clip**2 * (square + 1 / (2 * t.medium)))
     s["lasting_scale"] = math.sqrt(square + (new - square) / min(s["count"] + 1, t.long))
 
 
-@kernel
+@inner_kernel
 def fire(key: np.void, surprise: float, score: float, limit: float, t: Tuning) -> bool:
     """Whether this record starts the key firing or keeps it so. That takes less than to start."""
     needed = key["usual"] + t.low * (limit - key["usual"]) if key["fired"] else limit
@@ -55,7 +55,7 @@ def fire(key: np.void, surprise: float, score: float, limit: float, t: Tuning) -
     return bool(over)
 
 
-@kernel
+@inner_kernel
 def hold(s: np.void, error: float, seconds: float, t: Tuning) -> bool:
     """For a feature at fault. Returns whether its change has lasted, and is now the baseline."""
     if not s["held"]:
@@ -77,7 +77,7 @@ def hold(s: np.void, error: float, seconds: float, t: Tuning) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def come_back(s: np.void, x: float, scale: float, t: Tuning) -> bool:
     """If a value with its cycles taken off is back where it was, undo what the fault has taught."""
     far = abs(x - s["levels"][MEDIUM]), abs(x - s["levels"][FAST])

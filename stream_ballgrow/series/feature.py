@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Rows
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel
 from stream_ballgrow.series import evidence, traits
 from stream_ballgrow.series.forecast import cycle, level, period, scale
 from stream_ballgrow.series.forecast.cycle import CYCLES, FOUND, SIZES, STARTS
@@ -38,14 +38,14 @@ WORK = np.dtype(
 """What judging a feature leaves for learning it."""
 
 
-@kernel
+@inner_kernel
 def fill(field: Floats, value: float) -> None:
     """numba cannot assign to a slice of a row's field."""
     for at in range(len(field)):
         field[at] = value
 
 
-@kernel
+@inner_kernel
 def is_new(s: np.void, x: float, step: float, t: Tuning) -> bool:
     """Whether it is back from a hole that is long for it, and so far off that its past is no use.
 
@@ -60,7 +60,7 @@ def is_new(s: np.void, x: float, step: float, t: Tuning) -> bool:
     return bool(far and hole > usual and hole * step > HOLE_SECONDS and s["count"] >= t.young)
 
 
-@kernel
+@inner_kernel
 def pass_time(
     s: np.void, x: float, seconds: float, elapsed: float, step: float, may_trend: bool, t: Tuning
 ) -> None:
@@ -70,7 +70,7 @@ def pass_time(
     s["term"] *= x == x
 
 
-@kernel
+@inner_kernel
 def predict_cycles(
     s: np.void, w: np.void, bins: Rows, slot: int, f: int, step: float, t: Tuning
 ) -> None:
@@ -99,7 +99,7 @@ def predict_cycles(
             w["wider"] = max(w["wider"], min(peak, abs(said) / size) / t.recurring)
 
 
-@kernel
+@inner_kernel
 def predict(
     s: np.void, w: np.void, bins: Rows, slot: int, f: int, dropped: bool, t: Tuning
 ) -> None:
@@ -123,7 +123,7 @@ def predict(
         w["errors"][which] = error / w["doubt"]
 
 
-@kernel
+@inner_kernel
 def _begin(s: np.void, x: float) -> None:
     low, high = min(s["levels"][FAST], s["last"]), max(s["levels"][FAST], s["last"])
     if s["count"] == 0:
@@ -138,7 +138,7 @@ def _begin(s: np.void, x: float) -> None:
         s["age_spread"] = abs(s["age"])
 
 
-@kernel
+@inner_kernel
 def score(s: np.void, w: np.void, lowest: float, highest: float, t: Tuning) -> None:
     """Student's log-likelihood of the errors, of their short means, and of what has lasted."""
     now = lately = 1.0
@@ -163,7 +163,7 @@ def score(s: np.void, w: np.void, lowest: float, highest: float, t: Tuning) -> N
     w["foretold"] = min(max(came / size, -t.clip), t.clip) * min(max(said / size, -t.clip), t.clip)
 
 
-@kernel
+@inner_kernel
 def explain(s: np.void, w: np.void, alerted: bool, t: Tuning) -> tuple[float, float, float]:
     """The forecast, its scale and the signed surprise. An alert's is the worst miss."""
     if s["count"] < t.young:
@@ -181,7 +181,7 @@ def explain(s: np.void, w: np.void, alerted: bool, t: Tuning) -> tuple[float, fl
     )
 
 
-@kernel
+@inner_kernel
 def learn_cycles(
     s: np.void, w: np.void, bins: Rows, slot: int, f: int, step: float, t: Tuning
 ) -> None:
@@ -202,7 +202,7 @@ def learn_cycles(
     )
 
 
-@kernel
+@inner_kernel
 def learn(s: np.void, w: np.void, key: np.void, top: float, seconds: float, t: Tuning) -> int:
     """A feature at fault holds all levels but the fast one. Returns the verdict, if any."""
     verdict, error, firing = 0, w["errors"][SLOW], key["fired"] > 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints, Mask, Points, Rows
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel, kernel
 from stream_ballgrow.series import evidence, feature, limit, traits
 from stream_ballgrow.series.calendar import Phases
 from stream_ballgrow.series.counters import Measured
@@ -90,7 +90,7 @@ def judge(
             span = (measured.spans[i, f] or 1.0) * w["doubt"]
             feature.score(s, w, excused[f, 0] / span, excused[f, 1] / span, t)
         key["cycled"] = cyclic or (key["cycled"] and not ticks.fresh[i])
-        top = _judge_key(key, rows[slot], work, out, i, t)
+        top = _judge_key(key, rows[slot], work, out, i, step, t)
         for f in range(d):
             s, w = rows[slot, f], work[f]
             if w["x"] == w["x"]:
@@ -103,7 +103,7 @@ def judge(
     return out
 
 
-@kernel
+@inner_kernel
 def _place(w: np.void, phases: Phases, i: int, seasonal: bool, in_turn: bool) -> None:
     w["in_turn"] = in_turn
     for c in range(FOUND):
@@ -111,7 +111,7 @@ def _place(w: np.void, phases: Phases, i: int, seasonal: bool, in_turn: bool) ->
         w["lengths"][c] = phases.lengths[i, c]
 
 
-@kernel
+@inner_kernel
 def _tell(s: np.void, w: np.void, out: Judged, i: int, f: int, t: Tuning) -> None:
     out.expected[i, f], out.scales[i, f], out.terms[i, f] = feature.explain(s, w, out.alerted[i], t)
     out.plain[i, f] = traits.plain(s, w["x"], w["swing"])
@@ -126,21 +126,21 @@ def _blank(values: Floats) -> Judged:
     return Judged(*each, expected, zeros, zeros.copy(), values.copy())
 
 
-@kernel
+@inner_kernel
 def _count(counts: Floats, s: np.void, is_counter: bool) -> None:
     new = s["cycles"] and not s["settled"]
     for at, has in enumerate((True, new, s["cycles"], s["trending"], is_counter)):
         counts[at] += has
 
 
-@kernel
+@inner_kernel
 def _begin_key(key: np.void) -> None:
     key["scored"] = key["highest"] = key["reach"] = key["peak"] = key["in_block"] = key["fired"] = 0
     key["foretold"], key["foretold_squares"], key["ordered"] = 0, 0, False
     feature.fill(key["peaks"], 0)
 
 
-@kernel
+@inner_kernel
 def _forget(bins: Rows, slot: int, f: int) -> None:
     for at in range(BINS if slot < bins.shape[1] else 0):
         one = bins[at, slot, f]
@@ -148,8 +148,10 @@ def _forget(bins: Rows, slot: int, f: int) -> None:
             one["usual"] = one["peak"] = one["visits"] = 0
 
 
-@kernel
-def _judge_key(key: np.void, rows: Rows, work: Rows, out: Judged, i: int, t: Tuning) -> float:
+@inner_kernel
+def _judge_key(
+    key: np.void, rows: Rows, work: Rows, out: Judged, i: int, step: float, t: Tuning
+) -> float:
     """A record alerts if it is over the limit while its key fires, or far over it alone.
 
     Returns the greatest of the features' terms.
@@ -167,13 +169,13 @@ def _judge_key(key: np.void, rows: Rows, work: Rows, out: Judged, i: int, t: Tun
     elif grown > new or key["scored"]:
         if not key["scored"]:
             key["usual"], key["calm"] = min(surprise, grown * (2 / t.shoulder) ** 2), t.short
-        most, out.runs_on[i] = limit.predict(key, t), key["fired"] > 0 and not key["calm"]
+        most, out.runs_on[i] = limit.predict(key, step, t), key["fired"] > 0 and not key["calm"]
         firing = evidence.fire(key, surprise, score, most, t)
         out.alerted[i] = surprise > (most if firing else t.alone * max(most, key["highest"]))
         out.scores[i], out.surprises[i] = score / most, surprise / most
         out.usual[i] = key["usual"] / most
         if key["fired"] <= t.block:  # Or one long fault would set the limit.
-            limit.update(key, surprise, score, t)
+            limit.update(key, surprise, score, most, t)
         traits.note_order(key, foretold, t.long)
     out.ordered[i] = key["ordered"]
     return top

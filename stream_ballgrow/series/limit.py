@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel
 from stream_ballgrow.series.tuning import Tuning
 
 BINS, A_DOUBLING, LOWEST, ONE = 32, 3, 1 / 64, 100
@@ -20,16 +20,17 @@ FIELDS = [
 ]
 
 
-@kernel
-def predict(key: np.void, t: Tuning) -> float:
+@inner_kernel
+def predict(key: np.void, step: float, t: Tuning) -> float:
+    margin = t.margin / max(min(step / t.slow_step, key["scored"] / t.block), 1) ** 0.25
     doubt = 1 + t.prior / (key["scored"] + t.young)
-    return float(key["usual"] + (t.margin + key["reach"]) * doubt)
+    return float(key["usual"] + (margin + key["reach"]) * doubt)
 
 
-@kernel
-def update(key: np.void, surprise: float, score: float, t: Tuning) -> None:
+@inner_kernel
+def update(key: np.void, surprise: float, score: float, limit: float, t: Tuning) -> None:
     """A peak counts as at most a few limits, so that one glitch does not blind the key."""
-    limit, key["scored"] = predict(key, t), min(key["scored"] + 1, t.long)
+    key["scored"] = min(key["scored"] + 1, t.long)
     key["highest"] = max(key["highest"] * (1 - 1 / t.long), min(surprise, t.alone * limit))
     key["usual"] += min(surprise - key["usual"], t.low * (limit - key["usual"])) / key["scored"]
     key["peak"] = max(key["peak"], min(score, t.clip * limit))

@@ -7,6 +7,7 @@ import numpy as np
 from stream_ballgrow.core.arrays import Floats, Ints, Mask, Rows
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.records.batch import NO_TIME
+from stream_ballgrow.records.stream_time import VOTES
 from stream_ballgrow.series.runs import ENOUGH, aged, note_run, patience
 
 SLACK = 1.34
@@ -19,7 +20,7 @@ OPENINGS = 24, 96, 384
 """After this many records, a stream with no key is tried as a series. It may begin with gaps."""
 SHORTEST_STEP, SHORTEST_UNEVEN = 0.05, 5.0
 """Seconds. A faster stream with no key is most likely events, and needs all the shards."""
-MOST_LEAD = 31
+MOST_LEAD = VOTES
 """Stream time trails a single key by half as many steps. A time that is further off is wrong."""
 
 

@@ -8,7 +8,7 @@ from statistics import median_low
 import numpy as np
 
 from stream_ballgrow.core.arrays import Floats, Ints, Mask, pick_columns
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel
 from stream_ballgrow.series.forecast.level import LONG, SLOW
 from stream_ballgrow.settings import Series
 
@@ -26,7 +26,7 @@ BLUR = 0.4
 """Even then it wobbles. So drift gets values that are blurred over this share of their spread."""
 
 
-@kernel
+@inner_kernel
 def note_order(key: np.void, product: float, most: float) -> None:
     """`product` is the mean over features of what came times what was forecast, both as scales
     from the long mean. Without order it is 0 on average. Order, once found, is kept."""
@@ -37,14 +37,16 @@ def note_order(key: np.void, product: float, most: float) -> None:
     key["ordered"] |= key["foretold"] > least
 
 
-@kernel
+@inner_kernel
 def note_cycles(s: np.void, trust: float, visits: int) -> None:
     s["settled"] |= visits >= SETTLED
-    narrower = s["latest_scales"][SLOW] < (NO_LONGER if s["cycles"] else CYCLES) * s["scales"][LONG]
-    s["cycles"] = narrower and (s["cycles"] or trust > 0.5)
+    # A scale also falls as a rare spike fades, but then the long mean's falls with it.
+    long, slow = s["scales"][LONG], s["latest_scales"][SLOW]
+    begins = trust > 0.5 and slow < CYCLES * min(long, s["latest_scales"][LONG])
+    s["cycles"] = slow < NO_LONGER * long if s["cycles"] else begins
 
 
-@kernel
+@inner_kernel
 def plain(s: np.void, x: float, swing: float) -> float:
     """A value as drift takes it: without its trend, and without its cycles if they count."""
     blur = BLUR * s["scales"][LONG] * (s["count"] * (5**0.5 - 1) / 2 % 1 - 0.5)
@@ -87,7 +89,7 @@ class Traits:
         steps = [one.step for one in shown if one.step]
         step = float(f"{median_low(steps):.3g}") if steps else old.step if old else None
         ordered = series == "yes" or (series == "auto" and ordered)
-        own = ordered or any(one.own for one in shown)
+        own = any(one.own for one in shown) or (ordered and bool(old and old.own))
         settling = (ordered and not old) or bool((2 * new > values).any())
         return Traits(found, ordered, own, key, step, settling)
 

@@ -24,7 +24,7 @@ class Tuning(NamedTuple):
     """What the mean, the scales and the limit cover."""
     slow: float = 1000.0
     medium: float = 16.0
-    fast: float = 2.0
+    fast: float = 1.75
     young: float = 8.0
     """Values that a feature needs before it is judged by its own past."""
     prior: float = 15.0
@@ -40,8 +40,9 @@ class Tuning(NamedTuple):
     profile expects something there."""
     jitter: float = 0.03
     """Gaps between peaks that differ by less than this share are one period."""
-    hourly: float = 0.6
-    """The power of an hour's own scale. At 1, real nights alert too often."""
+    hourly_noise: float = 1.0
+    """An hour's scale that differs from the day's by this logarithm counts by half, and a lesser
+    difference hardly at all. Most small ones come from a few spikes."""
     outdated: float = 2.0
     """A scale is at most this many times that of the last eighth of its past. So errors from
     before a cycle was learned do not hide later faults."""
@@ -49,7 +50,7 @@ class Tuning(NamedTuple):
     """The scale's floor sinks for a feature that changes in under 1 of twice so many records."""
 
     # Score and limit
-    shoulder: float = 7.0
+    shoulder: float = 6.5
     """Surprise grows as a square up to this many scales, and as a logarithm beyond."""
     short: float = 3.0
     """Each error also counts as a mean over so many. As many calm records end a firing."""
@@ -59,7 +60,10 @@ class Tuning(NamedTuple):
     quantile: float = 0.93
     margin: float = 0.17
     """Added to that quantile of the peaks, so that plain noise is far from the limit."""
-    alone: float = 2.0
+    slow_step: float = 300.0
+    """Seconds. A slower key has fewer chances of a false alert, so its margin shrinks by the fourth
+    root of how much slower it is, or of the blocks that it has had if those are fewer."""
+    alone: float = 1.9
     """A record alerts by itself at this many times the limit, and its key's greatest surprise."""
 
     # Evidence

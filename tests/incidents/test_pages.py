@@ -101,7 +101,7 @@ def test_sixty_hosts_that_overload_are_one_page_led_by_the_worst():
     assert_valid("incidents", results.incidents)
 
 
-@pytest.mark.parametrize("step", [300, pytest.param(60, marks=pytest.mark.long)])
+@pytest.mark.parametrize("step", [300, 900, 3600, pytest.param(60, marks=pytest.mark.long)])
 def test_two_thousand_healthy_hosts_page_at_most_once_in_four_days(step):
     hosts, rng = 2000, np.random.default_rng(0)
     days = np.arange(4 * 86_400 // step)[:, None] * step / 86_400

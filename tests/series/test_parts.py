@@ -28,7 +28,8 @@ def test_each_level_moves_by_one_over_its_length():
     s = row(levels=10, count=50_000)
     for which in range(4):
         level.update(s, which, 8.0, T)
-    assert [level.predict(s, x) for x in range(4)] == pytest.approx([10.0004, 10.008, 10.5, 14])
+    wanted = [10.0004, 10.008, 10.5, 10 + 8 / 1.75]
+    assert [level.predict(s, x) for x in range(4)] == pytest.approx(wanted)
 
 
 def test_the_long_mean_is_the_least_squares_line_once_that_explains_nearly_all():
@@ -94,22 +95,29 @@ def test_the_floor_is_half_the_resolution_unless_steps_are_rare():
     assert scale.floor(row(count=999), 1.0, False, T) == pytest.approx(1 / 30)
 
 
-def test_an_hours_own_scale_counts_in_part():
+def test_an_hours_own_scale_counts_as_far_as_it_stands_out():
     s, hour = row(count=24 * 15), row(cycle.BIN)
     assert scale.predict_hour(s, hour, 288.0, T) == 1
     scale.update_hour(s, hour, 7.0, 288.0, T)
     assert hour["usual"] == 1 + 48 / 16
-    assert scale.predict_hour(s, hour, 288.0, T) == pytest.approx(2**0.3)
+    # 15 records are trusted by half. An effect of 1 counts by half again, and one of 3 by 9/10.
+    for effect, counted in (1, 0.5), (-3, -2.7), (0.2, 0.2 / 26):
+        hour["usual"] = np.exp(4 * effect)
+        assert scale.predict_hour(s, hour, 288.0, T) == pytest.approx(np.exp(counted))
 
 
 def test_the_limit_is_the_usual_score_and_a_high_peak_and_a_margin():
     key = row(KEY, usual=0.1)
-    assert limit.predict(key, T) == pytest.approx(0.1 + 0.17 * (1 + 15 / 8))
+    assert limit.predict(key, 60.0, T) == pytest.approx(0.1 + 0.17 * (1 + 15 / 8))
+    assert limit.predict(key, 4800.0, T) == limit.predict(key, 60.0, T)
     for at in range(4000):
-        limit.update(key, 0.1, 0.1 + (0.26 if at % 400 == 0 else 0.02), T)
+        score = 0.1 + (0.26 if at % 400 == 0 else 0.02)
+        limit.update(key, 0.1, score, limit.predict(key, 60.0, T), T)
     # A tenth of the blocks peak in the bin that starts at 1/4, so the quantile is 3/10 into it.
     assert key["reach"] == pytest.approx(2 ** (0.3 / 3) / 4)
-    assert limit.predict(key, T) == pytest.approx(0.1 + (0.17 + key["reach"]) * (1 + 15 / 4008))
+    assert limit.predict(key, 60.0, T) == pytest.approx(0.1 + (0.17 + key["reach"]) * (1 + 15 / 4008))
+    shrunk = limit.predict(key, 60.0, T) - limit.predict(key, 4800.0, T)
+    assert shrunk == pytest.approx(0.17 / 2 * (1 + 15 / 4008))
 
 
 def test_an_error_that_lasts_adds_up_and_is_dropped_when_it_is_over():

@@ -212,6 +212,13 @@ def test_records_with_no_order_rank_alike_with_and_without_a_steady_time():
     assert {*np.argsort(-scores[0])[:11]} == {*np.argsort(-scores[1])[:11]}
 
 
+def test_a_spread_that_dies_down_is_no_cycle():
+    values = noise((6000, 20))
+    values[:1500] *= 1 + 50 * (np.random.default_rng(1).random((1500, 20)) < 0.05)
+    records = series(60, **{f"x{f}": column for f, column in enumerate(values.T)})
+    assert {str(model["series"]) for model in detect(records, window=600).models} == {"None"}
+
+
 def test_rare_spikes_with_no_order_are_no_cycle():
     values = noise((8000, 60)) ** 2 * (np.random.default_rng(1).random((8000, 60)) < 0.003)
     records = series(60, **{f"x{f}": column for f, column in enumerate(values.T * 100)})

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel
 from stream_ballgrow.series.tuning import Tuning
 
 SIZES = 288, 168, 93, 72
@@ -30,20 +30,20 @@ PEAKS = np.exp2(np.arange(256) / PEAK_STEPS)
 """In scales."""
 
 
-@kernel
+@inner_kernel
 def trust(s: np.void, cycle: int, scale: float) -> float:
     """From 0 to 1. `scale` is that of the errors, so that one lucky bin earns little."""
     products, squares = np.float64(s["products"][cycle]), np.float64(s["squares"][cycle])
     return float(min(max(products, 0) ** 2 / (squares * squares + scale * scale), 1))
 
 
-@kernel
+@inner_kernel
 def predict(one: np.void, trusted: float) -> tuple[float, float]:
     """What the bin adds to the level, and the error that it had last time, in scales."""
     return trusted * one["usual"], trusted * PEAKS[one["peak"]]
 
 
-@kernel
+@inner_kernel
 def update(
     s: np.void, cycle: int, one: np.void, said: float, error: float, scale: float, t: Tuning
 ) -> None:
@@ -56,7 +56,7 @@ def update(
         s["visit_peak"][cycle] = min(round(PEAK_STEPS * math.log2(size)), len(PEAKS) - 1)
 
 
-@kernel
+@inner_kernel
 def move_on(s: np.void, cycle: int, old: np.void, new: np.void, length: float, t: Tuning) -> None:
     """From one bin to another. `length` is the cycle's, in records."""
     bins = min(SIZES[cycle], length)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel
 from stream_ballgrow.series.tuning import Tuning
 
 LONG, SLOW, MEDIUM, FAST = range(4)
@@ -20,7 +20,7 @@ FIELDS = [
 ]
 
 
-@kernel
+@inner_kernel
 def advance(s: np.void, x: float, elapsed: float, step: float, may_trend: bool, t: Tuning) -> float:
     """Let time pass. Returns the trend's rise, which the moving averages take too."""
     # A trend goes on through a gap, but not through a wrong time. The value tells which it was.
@@ -37,13 +37,13 @@ def advance(s: np.void, x: float, elapsed: float, step: float, may_trend: bool, 
     return float(rise)
 
 
-@kernel
+@inner_kernel
 def predict(s: np.void, which: int) -> float:
     line = s["slope"] * np.float64(s["age"]) if which == LONG and s["trending"] else 0.0
     return float(s["levels"][which] + line)
 
 
-@kernel
+@inner_kernel
 def update(s: np.void, which: int, error: float, t: Tuning) -> None:
     """`count` must not yet include this value."""
     rate = 1 / min(s["count"] + 1, (t.long, t.slow, t.medium, t.fast)[which])
@@ -53,7 +53,7 @@ def update(s: np.void, which: int, error: float, t: Tuning) -> None:
     s["levels"][which] += rate * error
 
 
-@kernel
+@inner_kernel
 def _fit_line(s: np.void, gap: float, rate: float) -> None:
     """One step of least squares over time, for a value that lies `gap` from the mean."""
     age, before = np.float64(s["age"]), (1 - rate) * np.float64(s["age_spread"]) ** 2

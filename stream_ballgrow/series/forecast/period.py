@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel
 from stream_ballgrow.series.tuning import Tuning
 
 FIELDS = [
@@ -18,7 +18,7 @@ LASTED = Tuning().adopt_seconds
 """Or a fault that flaps would soon be expected."""
 
 
-@kernel
+@inner_kernel
 def predict(s: np.void, step: float, bins: int) -> tuple[int, float]:
     """The bin that it is in, and the period in records. With no sure period, -1 and 0."""
     if s["beats"] < SURE or not step or s["beating"] < min(LASTED, s["count"] * step / 4):
@@ -27,7 +27,7 @@ def predict(s: np.void, step: float, bins: int) -> tuple[int, float]:
     return int(phase * min(bins, max(round(length), 1))), length
 
 
-@kernel
+@inner_kernel
 def update(s: np.void, rise: float, scale: float, step: float, t: Tuning) -> None:
     """A rise passes half of the usual height, after the values have been back near the mean."""
     most = t.clip * max(s["height"], scale)

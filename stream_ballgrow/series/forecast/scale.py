@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel
 from stream_ballgrow.series.tuning import Tuning
 
 HOURS = 24
@@ -20,7 +20,7 @@ FIELDS = [
 ]
 
 
-@kernel
+@inner_kernel
 def floor(s: np.void, x: float, is_bucket: bool, t: Tuning) -> float:
     """Half a step, so one error among zeros is no surprise. The rarer a step, the less."""
     change, s["last"] = abs(x - s["last"]), x
@@ -33,13 +33,13 @@ def floor(s: np.void, x: float, is_bucket: bool, t: Tuning) -> float:
     return float(max((1 if is_whole else s["resolution"]) * steps, TINY))
 
 
-@kernel
+@inner_kernel
 def predict(s: np.void, which: int, hourly: float, least: float, t: Tuning) -> float:
     most = t.outdated * s["latest_scales"][which] if which else np.inf
     return float(max(max(min(s["scales"][which], most), least) * hourly, least))
 
 
-@kernel
+@inner_kernel
 def update(s: np.void, which: int, error: float, t: Tuning) -> None:
     square, rate = np.float64(s["scales"][which]) ** 2, 1 / min(s["count"] + 1, t.long)
     s["scales"][which] = math.sqrt(square + rate * (error * error - square))
@@ -47,22 +47,24 @@ def update(s: np.void, which: int, error: float, t: Tuning) -> None:
     s["latest_scales"][which] = math.sqrt(square + rate * (error * error - square))
 
 
-@kernel
+@inner_kernel
 def predict_hour(s: np.void, hour: np.void, length: float, t: Tuning) -> float:
     """The factor for the scales. `length` is the cycle's, in records."""
+    if not hour["visits"]:
+        return 1.0
     seen = _seen(s, length, t)
-    return float(hour["usual"] ** (t.hourly / 2 * seen / (seen + t.prior)) if hour["visits"] else 1)
+    effect = math.log(hour["usual"]) / 2 * seen / (seen + t.prior)
+    return math.exp(effect**3 / (effect**2 + t.hourly_noise**2))
 
 
-@kernel
+@inner_kernel
 def update_hour(s: np.void, hour: np.void, z: float, length: float, t: Tuning) -> None:
     """`z` is an error over the scale of all hours."""
     old, hour["visits"] = hour["usual"] if hour["visits"] else 1.0, 1
     hour["usual"] = max(old + (z * z - old) / (_seen(s, length, t) + 1), t.clip**-7)
 
 
-@kernel
+@inner_kernel
 def _seen(s: np.void, length: float, t: Tuning) -> float:
     """About how many records an hour's bin has had, of those that it covers."""
-    each = length / HOURS
-    return float(min(s["count"], max(s["count"] / HOURS, each), max(t.visits * each, t.prior)))
+    return float(min(s["count"], max(s["count"], length) / HOURS, t.long / HOURS))
