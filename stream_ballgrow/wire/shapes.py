@@ -1,4 +1,4 @@
-"""The words in which forms.py declares what is stored.
+"""The words in which forms/ declares what is stored.
 
 A shape turns a value in memory into a tree, and a tree back into a value.
 """
@@ -162,3 +162,8 @@ class Forms:
 
         self.shapes[name], self.names[kind] = Shape(write, read), name
         return self.shapes[name]
+
+
+FORMS = Forms()
+form = FORMS.declare
+NAMES, NUMBERS = sequence(TEXT), sequence(INT)
