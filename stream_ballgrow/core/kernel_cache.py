@@ -22,10 +22,22 @@ PATIENCE_SECONDS = 20
 """A process that is frozen, or whose compile has failed, holds up the others only this long."""
 
 
+class _Files(IndexDataCacheFile):  # type: ignore[misc]
+    def _load_index(self) -> Any:
+        """An upgrade leaves the old indexes behind, and they may name a type that is gone."""
+        with suppress(AttributeError, ImportError):
+            return super()._load_index()
+        return {}
+
+
 class SharedCache(FunctionCache):  # type: ignore[misc]
     """One process compiles a kernel, and the others wait for it."""
 
     _lock: IO[bytes] | None = None
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = self._files(self.cache_path)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         # numba's own would first import its whole compiler, which is a quarter of our start.
@@ -46,11 +58,13 @@ class SharedCache(FunctionCache):  # type: ignore[misc]
     def _load_installed(self, signature: Any, context: Any) -> Any:
         """From beside the source, where numba looks only if it may write there."""
         folder = Path(self._py_func.__code__.co_filename).with_name("__pycache__")
-        stamp = self._impl.locator.get_source_stamp()
         with suppress(OSError):
-            files = IndexDataCacheFile(str(folder), self._impl.filename_base, stamp)
+            files = self._files(str(folder))
             data = files.load(self._index_key(signature, context.codegen()))
             return data and self._impl.rebuild(context, data)
+
+    def _files(self, folder: str) -> _Files:
+        return _Files(folder, self._impl.filename_base, self._impl.locator.get_source_stamp())
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         return *super()._index_key(signature, codegen), _fingerprint(self._py_func)

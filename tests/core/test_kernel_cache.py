@@ -8,12 +8,16 @@ FILES = {
     "__init__": "",
     "limits": "NAMED = 1\nDOTTED = 10\nDEEP = 100\nUNUSED = 0\n",
     "inner": """
-from stream_ballgrow.core.jit import kernel
+from stream_ballgrow.core.jit import inner_kernel, kernel
 from sample.limits import DEEP
+
+@inner_kernel
+def innermost():
+    return DEEP
 
 @kernel
 def inner():
-    return DEEP + 1000
+    return innermost() + 1000
 """,
     "outer": """
 from stream_ballgrow.core.jit import kernel
@@ -58,3 +62,15 @@ def test_kernels_beside_the_source_serve_a_process_that_caches_elsewhere(tmp_pat
     each = plain, plain | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
     found = [subprocess.check_output(line, cwd=tmp_path, env=env).split() for env in each]
     assert found == [[b"1111", b"1"], [b"1111", b"0"]]
+
+
+def test_a_cache_that_names_a_type_which_is_gone_is_replaced(tmp_path):
+    for name in ("Old", "New"):
+        (tmp_path / "sample.py").write_text(f"""
+from collections import namedtuple
+from stream_ballgrow.core.jit import kernel
+{name} = namedtuple("{name}", "x")
+first = kernel(lambda one: one.x)
+value = {name}(7)""")
+        line = [sys.executable, "-B", "-c", "from sample import *; print(first(value))"]
+        assert subprocess.check_output(line, cwd=tmp_path) == b"7\n"
