@@ -107,7 +107,7 @@ class StreamDetector:
         return self._take_results()
 
     def save(self, path: str | Path) -> None:
-        """Write the keys' past and what finished windows have taught, for use as `warm_start`."""
+        """Write the keys' past and what finished windows have added, for use as `warm_start`."""
         if not (self._roles and self._roles.hub.coordinator.state.model):
             raise InputError("There is no model to save yet. Feed a whole window, or call flush().")
         if (file := Path(path)).exists() and not file.is_file():  # A pipe cannot be replaced.

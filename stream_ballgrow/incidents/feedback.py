@@ -74,7 +74,7 @@ class Acceptance:
             return False
         untimed = kind == "stuck" and lapse.began < 0 and len(own.keys) <= 1
         moved = untimed and lapse.value not in own.samples.records.values[:, lapse.feature]
-        return lapse.began <= own.last[0] and not moved and self.has_key(key)
+        return lapse.began <= own.last_time and not moved and self.has_key(key)
 
     def has_alerts(self, group: AlertGroup) -> bool:
         if not (self.alerts.count and group.count and all(map(self.has_key, group.keys))):
@@ -168,7 +168,7 @@ def matches(text: str | None, pattern: str | None) -> bool:
 
 
 def _like(alerts: Batch, expected: Floats, accepted: AlertGroup, by_past: bool) -> Mask:
-    """An alert is like a sample by its values. In a series, its gaps to the expectation do too."""
+    """An alert is like a sample by its values. In a series, its gaps to the forecast do too."""
     samples, numeric = accepted.samples, np.arange(expected.shape[1]) < alerts.values.shape[1]
     values, examples = _columns(alerts), _columns(samples.records)
     gaps, far = values - expected * numeric, examples - samples.expected * numeric
@@ -178,7 +178,7 @@ def _like(alerts: Batch, expected: Floats, accepted: AlertGroup, by_past: bool) 
         if not shares[leading].any():
             continue
         unit, weights = np.where(numeric, np.abs(gap), 1), shares[leading] / shares[leading].sum()
-        # Once the expectation has followed the accepted value, a gap on top of that is new.
+        # Once the forecast has followed the accepted value, a gap on top of that is new.
         elsewhere = np.where(np.abs(expected - example) > ALIKE * unit, gaps - gap, np.inf)
         for misses in [values - example, elsewhere][: 1 + by_past]:
             with np.errstate(all="ignore"):

@@ -114,6 +114,10 @@ class AlertGroup:
         return int(np.abs(self.pull).argmax())
 
     @property
+    def last_time(self) -> int:
+        return self.last[0]
+
+    @property
     def features(self) -> int:
         return int(self.samples.records.values.shape[1])
 

@@ -39,15 +39,15 @@ def lapse_signals(
 
 def changes(batch: Batch, followed: Followed, table: KeyTable) -> Iterator[Signals]:
     """The lapses that these records begin or end."""
-    ticks, rows = followed.ticks, followed.lapsed["row"]
+    timing, rows = followed.timing, followed.lapsed["row"]
     if len(rows):
         ends = followed.lapsed["over"]
         states = {"state": ENDED * ends, "runs_on": ends, "ended": batch.times[rows]}
         records = batch.take(rows)
-        yield from _runs(records, followed.lapsed, records.stamped[:, 0], ticks.pace[rows], states)
+        yield from _runs(records, followed.lapsed, records.stamped[:, 0], timing.pace[rows], states)
     if followed.before:
         rows, slots = followed.returns, followed.slots[followed.returns]
-        silences = ticks.heard[rows], ticks.pauses[rows], ticks.patience[rows], ticks.pace[rows]
+        silences = timing.heard[rows], timing.pauses[rows], timing.patience[rows], timing.pace[rows]
         found = _silences(followed.before, *silences)
         yield found.changed(state=ENDED, ended=batch.times[rows], born=table.keys["born"][slots])
 

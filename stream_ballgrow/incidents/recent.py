@@ -1,4 +1,4 @@
-"""The batches that a shard has lately scored, from which it draws traces."""
+"""The batches that a shard scored last, from which it draws traces."""
 
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -101,6 +101,8 @@ class _Flat:
         self._slots = np.concatenate(
             [one.slots if one else np.full(len(batch), -1) for batch, _, one in batches]
         )
+        self._cells = np.full(len(self._times), -1)
+        """Each record's, once a trace has needed it. With no key, traces share their records."""
         self._alerted = np.zeros(len(self._times), bool)
         for start, kept in zip(self._starts, batches, strict=False):
             self._alerted[start + kept.alerts] = True
@@ -136,7 +138,9 @@ class _Flat:
         else:
             assert self._model is not None
             whole, cells = [one.batch.values[own] for one, own in parts], self._model.scorer.cells
-            labels = cells.likest(records := np.concatenate(whole))
+            records, new = np.concatenate(whole), self._cells[rows] < 0
+            self._cells[rows[new]] = cells.likest(records[new])
+            labels = self._cells[rows]
             values, centers = records[:, feature], cells.centers[labels, feature]
             widths, per_second = cells.spreads[labels, feature] * (not cells.jumps[feature]), False
         return np.column_stack([values, centers - widths, centers + widths]), per_second

@@ -118,13 +118,13 @@ def alert_signals(alerts: Alerts, followed: Followed | None, again: bool) -> Sig
     limits, of_key, onsets = np.zeros(len(rows)), {}, records.stamped[:, 0]
     limits[alerted] = scored.limits.clip(1, MOST_LIMITS)
     if followed:
-        judged, ticks, own = followed.judged, followed.ticks, followed.own[rows]
+        judged, timing, own = followed.judged, followed.timing, followed.own[rows]
         verdicts, timed = judged.verdicts[rows], records.times >= 0
         # Stream time cannot tell which keys of one step came first. A sound clock can.
-        sound = np.abs(records.times / 1e9 - onsets / 1e9) <= MOST_LEAD * ticks.pace[rows]
+        sound = np.abs(records.times / 1e9 - onsets / 1e9) <= MOST_LEAD * timing.pace[rows]
         onsets = np.where(sound & own, records.times, onsets)
         of_key = {
-            "step": own * np.where(timed, ticks.pace[rows], ticks.pauses[rows]).clip(1e-9),
+            "step": own * np.where(timed, timing.pace[rows], timing.pauses[rows]).clip(1e-9),
             "state": own * (ADOPTED * (verdicts == STAYED) + ENDED * (verdicts == CAME_BACK)),
             "runs_on": own & judged.runs_on[rows],
         }

@@ -71,6 +71,11 @@ def close(closed: Closed, lanes: Sequence[Gathered], until: int, plan: Plan) -> 
     return _close(closed, lanes, until, plan, False)
 
 
+def replay(closed: Closed, lanes: Sequence[Gathered], busy: Sequence[int], plan: Plan) -> Step:
+    """Starts again at the first bucket that the busy lanes will have whole."""
+    return start_again(closed, lanes, min(lanes[n].first_whole(plan) for n in busy), plan)
+
+
 def start_again(closed: Closed, lanes: Sequence[Gathered], at: int, plan: Plan) -> Step:
     """Closes every bucket that has events, however unfinished, and goes on at the bucket `at`."""
     closed, batch = _close(closed, lanes, _AFTER_ALL, plan, True)

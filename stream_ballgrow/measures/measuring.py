@@ -2,7 +2,15 @@
 
 from collections.abc import Iterator
 
-from stream_ballgrow.measures.closing import Closed, Step, close, due, is_replayed, start_again
+from stream_ballgrow.measures.closing import (
+    Closed,
+    Step,
+    close,
+    due,
+    is_replayed,
+    replay,
+    start_again,
+)
 from stream_ballgrow.measures.gathering import Gathered
 from stream_ballgrow.measures.plan import Plan
 from stream_ballgrow.records.batch import Batch
@@ -32,8 +40,7 @@ class Measuring:
             self._lanes[lane], batch = self._lanes[lane].add(batch, first_open, plan)
             yield from self._close(due(self._lanes, self._busy))
             if is_replayed(self._lanes, self._busy):
-                at = min(self._lanes[n].first_whole(plan) for n in self._busy)
-                yield from self._take(start_again(self._closed, self._lanes, at, plan))
+                yield from self._take(replay(self._closed, self._lanes, self._busy, plan))
 
     def quiet_for(self, lane: int, seconds: float) -> Iterator[Batch]:
         own, plan = self._lanes[lane], self._plan

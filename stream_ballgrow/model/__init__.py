@@ -1,1 +1,1 @@
-"""What the stream has taught: clusters, the score and drift."""
+"""What is learned from the stream: clusters, the memory and its score."""

@@ -14,7 +14,7 @@ from stream_ballgrow.model.weighted import Weighted
 
 @dataclass(frozen=True)
 class Lesson:
-    """What one shard's part of a window has to teach. Positions count from the window's start."""
+    """What a shard's window adds to the memory. Positions count from the window's start."""
 
     quiet: Weighted
     doubtful: Weighted

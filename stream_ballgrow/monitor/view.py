@@ -36,7 +36,7 @@ class Heading:
 def warming_up(records: int, settings: Settings, window: int) -> str:
     size = settings.window_records(window)
     needed = f"of {size:,} records" if size else f"records in a window of {settings.window}"
-    return f"Alerts begin once a window has taught a threshold. So far: {records:,} {needed}."
+    return f"Alerts begin once a window has set a threshold. So far: {records:,} {needed}."
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,9 @@ class MetricSpace(Space):
         """A missing value counts as the centre's."""
         values = np.where(np.isnan(values), center, values) if np.isnan(values).any() else values
         if self.metric == "haversine":
+            if (np.abs(values[:, 0]) > (90 if self.degrees else np.pi / 2)).any():
+                unit = "degrees" if self.degrees else "radians"
+                raise InputError(f"A latitude lies beyond a pole. The fit was in {unit}.")
             ours, theirs = (np.radians(x) if self.degrees else x for x in (values, center))
             halves = np.sin((ours - theirs) / 2) ** 2
             chords = halves[:, 0] + np.cos(ours[:, 0]) * np.cos(theirs[0]) * halves[:, 1]

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -48,20 +49,30 @@ def unit_of(column: pl.Series, decimal: str, missing: tuple[str, ...]) -> str | 
         return None
     cells = column.filter(bad)
     parts = cells.str.extract_groups(_PARTS).struct.unnest().drop_nulls()
-    suffixes = Counter(parts["2"])
     if len(parts) + cells.str.contains(_COMPOUND).sum() < _AGREEING * len(cells):
         return None
-    # A word after a space, such as `req/s`, is a unit if the numbers before it vary.
-    is_spaced = cells.str.contains(r"\d[KM]? |\u00b0").all() and parts["1"].n_unique() > 2
-    words = [re.sub(r"^(K|M|Mil|Bil) ", "", x) for x, _ in suffixes.most_common(1) if is_spaced]
-    # Alone, `300m` is Kubernetes' thousandths. `4G` and `5G` are too few values to be sizes.
-    scaled = [COUNT] * (parts["1"].n_unique() > 5 or suffixes.keys().isdisjoint("GT"))
-    first = (["m"] if is_spaced or "km" in suffixes else scaled) * (suffixes.keys() <= {"m", "km"})
-    for unit in (*first * bool(suffixes), SECONDS, *_SYMBOLS, *scaled, *words):
+    for unit in _likely_units(cells, parts):
         left = in_unit(column, unit, decimal, missing)[1].sum()
         if left <= (1 - _AGREEING) * len(cells):
             return unit
     return None
+
+
+def _likely_units(cells: pl.Series, parts: pl.DataFrame) -> Iterator[str]:
+    """In the order in which to try them. `parts` are the cells' numbers and suffixes."""
+    suffixes, numbers = Counter(parts["2"]), parts["1"].n_unique()
+    # A word after a space, such as `req/s`, is a unit if the numbers before it vary.
+    is_spaced = cells.str.contains(r"\d[KM]? |\u00b0").all() and numbers > 2
+    # `4G` and `5G` are too few values to be sizes.
+    is_scaled = numbers > 5 or suffixes.keys().isdisjoint("GT")
+    if suffixes and suffixes.keys() <= {"m", "km"}:
+        # Not minutes: metres, or as in `300m`, Kubernetes' thousandths.
+        yield "m" if is_spaced or "km" in suffixes else COUNT
+    yield from (SECONDS, *_SYMBOLS)
+    if is_scaled:
+        yield COUNT
+    if is_spaced:
+        yield re.sub(r"^(K|M|Mil|Bil) ", "", suffixes.most_common(1)[0][0])
 
 
 def signs_of(column: pl.Series) -> list[str]:

@@ -82,7 +82,7 @@ class Alerts:
     def _reasons(self, alerted: Batch) -> Column:
         values = np.column_stack([alerted.values, *self._frequencies(alerted)])
         sizes, expected = np.abs(self.scored.shares), self.scored.expected
-        # A feature with no value, or no expectation, is never the reason.
+        # A feature with no value, or no expected one, is never the reason.
         ranked = np.where(np.isnan(values) | np.isnan(expected), -1, sizes)
         order = np.argsort(-ranked, axis=1, kind="stable")[:, :REASONS]
         shown = np.take_along_axis(sizes, order, axis=1).round(4) >= LEAST_SHARE

@@ -37,5 +37,5 @@ class Backlog:
             finished.append((now, closed.popleft().accepted))
         while finished and finished[0][0] < now - SECONDS:
             finished.popleft()
-        lately = finished[-1][1] - finished[0][1] if finished else 0
-        return bool(closed) and accepted - closed[0].accepted >= max(self._least, lately)
+        just_done = finished[-1][1] - finished[0][1] if finished else 0
+        return bool(closed) and accepted - closed[0].accepted >= max(self._least, just_done)

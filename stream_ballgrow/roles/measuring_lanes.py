@@ -6,7 +6,7 @@ their records in windows. The others then drop those buckets. So only partial bu
 
 from dataclasses import replace
 
-from stream_ballgrow.measures.closing import Closed, close, due, is_replayed, start_again
+from stream_ballgrow.measures.closing import Closed, close, due, is_replayed, replay
 from stream_ballgrow.measures.gathering import Gathered
 from stream_ballgrow.measures.plan import Plan
 from stream_ballgrow.records.extract import Parsed
@@ -64,8 +64,7 @@ class MeasuringLanes(Lanes):
             # An idle lane may have events that its dispatcher has not read yet.
             busy = sorted({*busy} | ({*range(len(lanes))} - read()))
         if is_replayed(lanes, busy):
-            at = min(lanes[n].first_whole(plan) for n in busy)
-            closed, batch = start_again(old, lanes, at, plan)
+            closed, batch = replay(old, lanes, busy, plan)
         elif (until := due(lanes, busy)) > old.first_open:
             closed, batch = close(old, lanes, until, plan)
         else:

@@ -9,7 +9,7 @@ from stream_ballgrow.core.arrays import Floats, Ints
 from stream_ballgrow.option_values import parse_duration
 from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.series.forecast.cycle import FOUND, SIZES, STARTS
-from stream_ballgrow.series.timing import Ticks
+from stream_ballgrow.series.timing import Timing
 from stream_ballgrow.settings import Settings
 
 MONTH = 31 * 86_400
@@ -26,17 +26,17 @@ class Phases(NamedTuple):
     """For a period beside these."""
 
 
-def phases(batch: Batch, ticks: Ticks, settings: Settings, ordered: bool) -> Phases:
+def phases(batch: Batch, timing: Timing, settings: Settings, ordered: bool) -> Phases:
     bins, lengths = np.full((len(batch), FOUND), -1), np.zeros((len(batch), FOUND))
     timed, seasons = batch.times != NO_TIME, settings.seasons if ordered else ()
-    seconds = np.where(timed, batch.times, 0) / 1e9 + ticks.zoned * _offsets(batch, settings)
+    seconds = np.where(timed, batch.times, 0) / 1e9 + timing.zoned * _offsets(batch, settings)
     for cycle, season in enumerate(seasons):
         if isinstance(season, int):
-            clock, period, length = 1.0 * ticks.steps, float(season), np.full(len(batch), season)
+            clock, period, length = 1.0 * timing.steps, float(season), np.full(len(batch), season)
         else:
             period = MONTH if season == "month" else parse_duration(season)
             clock = seconds - _month_start(seconds) if season == "month" else seconds
-            length = timed * period / np.where(ticks.pace > 0, ticks.pace, np.inf)
+            length = timed * period / np.where(timing.pace > 0, timing.pace, np.inf)
         at = np.floor(clock * SIZES[cycle] / period).astype(np.int64) % SIZES[cycle]
         bins[:, cycle], lengths[:, cycle] = np.where(length >= 2, STARTS[cycle] + at, -1), length
     return Phases(bins, lengths, ordered and settings.season == "auto")

@@ -79,7 +79,7 @@ def hold(s: np.void, error: float, seconds: float, t: Tuning) -> bool:
 
 @inner_kernel
 def come_back(s: np.void, x: float, scale: float, t: Tuning) -> bool:
-    """If a value with its cycles taken off is back where it was, undo what the fault has taught."""
+    """If a value with its cycles taken off is back where it was, restore the baseline."""
     far = abs(x - s["levels"][MEDIUM]), abs(x - s["levels"][FAST])
     near = abs(x - s["former"]) < t.back * max(far)
     if not (

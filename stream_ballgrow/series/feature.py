@@ -141,7 +141,7 @@ def _begin(s: np.void, x: float) -> None:
 @inner_kernel
 def score(s: np.void, w: np.void, lowest: float, highest: float, t: Tuning) -> None:
     """Student's log-likelihood of the errors, of their short means, and of what has lasted."""
-    now = lately = 1.0
+    now = smoothed = 1.0
     doubt = w["wider"] * (1 + t.prior / (s["count"] + 1)) if s["count"] >= t.young else np.inf
     first_day = w["lengths"][0] / scale.HOURS < s["count"] < w["lengths"][0] and not s["held"]
     for which in range(4):
@@ -153,11 +153,11 @@ def score(s: np.void, w: np.void, lowest: float, highest: float, t: Tuning) -> N
         w["z"][which] = z = min(max(error / size, -MOST_Z), MOST_Z)
         s["recent"][which] += (z - s["recent"][which]) / t.short
         now += (z / t.shoulder) ** 2 / 4
-        lately += (s["recent"][which] / t.shoulder) ** 2 / 4
+        smoothed += (s["recent"][which] / t.shoulder) ** 2 / 4
     lasting = evidence.add_up(s, w["z"][SLOW], s["recent"][SLOW], t)
     now, lasted = math.log(now), t.lasting * math.log(1 + (lasting / t.shoulder) ** 2)
     w["surprise"] = now + lasted * (w["z"][SLOW] * s["lasting"] > t.back * s["lasting"] ** 2)
-    s["term"] += ((now + math.log(lately)) / 2 + lasted - s["term"]) / t.smoothing
+    s["term"] += ((now + math.log(smoothed)) / 2 + lasted - s["term"]) / t.smoothing
     came, said = w["errors"][LONG], w["errors"][LONG] - w["errors"][MEDIUM]
     size = w["scales"][LONG] * (1 if s["count"] >= t.young else np.inf)
     w["foretold"] = min(max(came / size, -t.clip), t.clip) * min(max(said / size, -t.clip), t.clip)

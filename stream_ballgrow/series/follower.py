@@ -15,7 +15,7 @@ from stream_ballgrow.series.journal import Entry, Journal, Replay
 from stream_ballgrow.series.judge import Judged, Past, judge
 from stream_ballgrow.series.runs import LAPSED, follow_runs
 from stream_ballgrow.series.table import KeyRows, KeyTable, short_names
-from stream_ballgrow.series.timing import Ticks, tick
+from stream_ballgrow.series.timing import Timing, time_records
 from stream_ballgrow.series.traits import TRAITS, Shown
 from stream_ballgrow.series.tuning import Tuning, caution
 from stream_ballgrow.settings import Series, Settings
@@ -33,7 +33,7 @@ class Followed:
     """Its key's past scores it, and the memory has no say."""
     judged: Judged
     measured: Measured
-    ticks: Ticks
+    timing: Timing
     lapsed: Rows
     """As `follow_runs` gives them."""
     returns: Ints
@@ -114,8 +114,8 @@ class Follower:
             found = slots, np.arange(seen, table.seen), fresh
             begun = hashes[fresh], short_names(names, fresh)
             records = batch.values, batch.places, batch.times
-            timing = batch.utc_offsets, batch.times.clip(0) - clocks
-            self.journal.note(Replay(series, *found, *records, *begun, excused, *timing, doubts))
+            zones = batch.utc_offsets, batch.times.clip(0) - clocks
+            self.journal.note(Replay(series, *found, *records, *begun, excused, *zones, doubts))
         return self._take(table, batch, clocks, (slots, fresh), series, excused, doubts)
 
     def _take(
@@ -130,14 +130,14 @@ class Follower:
     ) -> Followed:
         """Only buckets have `doubts`. They are no running totals, and their zeros are no lapse."""
         (slots, fresh), on, settings = found, series != "no", self._settings
-        ticks = tick(table.keys, slots, fresh, batch.times, clocks, on, series == "yes")
-        places = phases(batch, ticks, settings, on)
+        timing = time_records(table.keys, slots, fresh, batch.times, clocks, on, series == "yes")
+        places = phases(batch, timing, settings, on)
         if table.bins.size or places.bins.max() >= 0:
             table.make_bins()
         raw = on and doubts is None
-        measured = measure(table.totals, slots, fresh, batch.values, ticks.seconds, raw)
+        measured = measure(table.totals, slots, fresh, batch.values, timing.seconds, raw)
         past = Past(table.keys, table.levels, table.bins, self._counts)
-        inputs = measured.changed | fresh[:, None], measured, ticks, places
+        inputs = measured.changed | fresh[:, None], measured, timing, places
         trust = excused, np.ones((0, 0)) if doubts is None else doubts
         judged = judge(past, slots, *inputs, *trust, Tuning.of(settings, series))
         self._ordered |= bool(judged.ordered.any())
@@ -147,14 +147,14 @@ class Follower:
         own |= on and not raw  # The memory cannot tell a share of ten events from one of thousands.
         self._own |= anyway or bool(own.any())
         returns = np.flatnonzero(
-            (ticks.pauses > ticks.patience) & (bool(batch.key) and doubts is None)
+            (timing.pauses > timing.patience) & (bool(batch.key) and doubts is None)
         )
-        before = _before(table, batch, slots, ticks, returns) if len(returns) else None
+        before = _before(table, batch, slots, timing, returns) if len(returns) else None
         table.keys["place"][slots] = batch.places
         times = np.where(batch.times == NO_TIME, clocks, batch.times)
         runs = table.keys, table.runs, slots, fresh, batch.values, times
         lapsed = follow_runs(*runs) if raw else np.zeros(0, LAPSED)
-        return Followed(slots, own, judged, measured, ticks, lapsed, returns, before)
+        return Followed(slots, own, judged, measured, timing, lapsed, returns, before)
 
     def end(self) -> Ending | None:
         if (table := self.table) is None:
@@ -181,7 +181,7 @@ class Follower:
         return self.table
 
 
-def _before(table: KeyTable, batch: Batch, slots: Ints, ticks: Ticks, rows: Ints) -> Batch:
+def _before(table: KeyTable, batch: Batch, slots: Ints, timing: Timing, rows: Ints) -> Batch:
     """Its key's record before each of `rows`: in this batch, or else as the table has it."""
     order, earlier = np.argsort(slots, kind="stable"), np.full(len(slots), -1)
     earlier[order[1:]] = np.where(np.diff(slots[order]) == 0, order[:-1], -1)
@@ -191,7 +191,7 @@ def _before(table: KeyTable, batch: Batch, slots: Ints, ticks: Ticks, rows: Ints
         batch.take(rows).bare(),
         values=np.where(here, batch.values[earlier], table.runs["last"][slots]),
         places=np.where(here, batch.places[earlier], table.keys["place"][slots]),
-        times=ticks.heard[rows],
+        times=timing.heard[rows],
     )
 
 

@@ -12,7 +12,7 @@ from stream_ballgrow.series.counters import Measured
 from stream_ballgrow.series.feature import REACH
 from stream_ballgrow.series.forecast.cycle import FOUND
 from stream_ballgrow.series.state import BINS
-from stream_ballgrow.series.timing import Ticks
+from stream_ballgrow.series.timing import Timing
 from stream_ballgrow.series.tuning import Tuning
 
 
@@ -54,7 +54,7 @@ def judge(
     slots: Ints,
     restarts: Mask,
     measured: Measured,
-    ticks: Ticks,
+    timing: Timing,
     phases: Phases,
     excused: Floats,
     doubts: Floats,
@@ -68,9 +68,9 @@ def judge(
     (n, d), work = measured.values.shape, np.zeros(len(excused), feature.WORK)
     out, blank = _blank(measured.values), np.zeros(1, rows.dtype)
     for i in range(n):
-        slot, step, seconds = slots[i], ticks.pace[i], max(ticks.seconds[i], 0)
+        slot, step, seconds = slots[i], timing.pace[i], max(timing.seconds[i], 0)
         key, cyclic = keys[slot], slot < bins.shape[1] and phases.bins[i].max() >= 0
-        if ticks.fresh[i]:
+        if timing.fresh[i]:
             _begin_key(key)
         for f in range(d):
             s, w = rows[slot, f], work[f]
@@ -78,18 +78,20 @@ def judge(
             if restarts[i, f] or feature.is_new(s, x, step, t):
                 rows[slot, f] = blank[0]
                 _forget(bins, slot if key["cycled"] else bins.shape[1], f)
-            feature.pass_time(s, x, seconds, ticks.elapsed[i], step, not measured.sawtooth[i, f], t)
+            feature.pass_time(
+                s, x, seconds, timing.elapsed[i], step, not measured.sawtooth[i, f], t
+            )
             if x != x:
                 continue
             # A bin cannot say on which of its records a sawtooth will drop.
             seasonal = cyclic and not measured.sawtooth[i, f]
-            _place(w, phases, i, seasonal, 0 <= ticks.seconds[i] <= t.young * step)
+            _place(w, phases, i, seasonal, 0 <= timing.seconds[i] <= t.young * step)
             feature.predict_cycles(s, w, bins, slot, f, step * (seasonal and phases.searching), t)
             w["doubt"], w["is_bucket"] = doubts[i, f] if len(doubts) else 1.0, len(doubts)
             feature.predict(s, w, bins, slot, f, measured.dropped[i, f], t)
             span = (measured.spans[i, f] or 1.0) * w["doubt"]
             feature.score(s, w, excused[f, 0] / span, excused[f, 1] / span, t)
-        key["cycled"] = cyclic or (key["cycled"] and not ticks.fresh[i])
+        key["cycled"] = cyclic or (key["cycled"] and not timing.fresh[i])
         top = _judge_key(key, rows[slot], work, out, i, step, t)
         for f in range(d):
             s, w = rows[slot, f], work[f]

@@ -24,7 +24,7 @@ MOST_LEAD = VOTES
 """Stream time trails a single key by half as many steps. A time that is further off is wrong."""
 
 
-class Ticks(NamedTuple):
+class Timing(NamedTuple):
     """One entry a record."""
 
     seconds: Floats
@@ -71,9 +71,9 @@ def _beat(gap: float, step: float) -> float:
 
 
 @kernel
-def tick(
+def time_records(
     keys: Rows, slots: Ints, fresh: Mask, times: Ints, clocks: Ints, allowed: bool, forced: bool
-) -> Ticks:
+) -> Timing:
     """Keys may be `allowed` or `forced` to be steady. A record with no time takes one step."""
     n = len(slots)
     seconds, elapsed, pace, steps = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n, np.int64)
@@ -107,7 +107,7 @@ def tick(
         key["pace"] += (min(max(seconds[i], 0), 4 * key["pace"]) - key["pace"]) / BEAT_MEMORY
         pace[i] = key["step"] if key["steady"] and key["step"] else key["pace"]
         steps[i], zoned[i] = key["steps"], key["zoned"]
-    return Ticks(seconds, elapsed, pace, steps, fresh, zoned, heard, pauses, limits)
+    return Timing(seconds, elapsed, pace, steps, fresh, zoned, heard, pauses, limits)
 
 
 @kernel

@@ -56,3 +56,10 @@ def test_haversine_takes_degrees_or_radians_and_crosses_the_date_line(tmp_path):
     assert len(results(tmp_path / "o", "outliers")) == 20
     with pytest.raises(InputError, match="latitude, from -90 to 90"):
         BallGrowKMeans(metric="haversine").fit(degrees[:, ::-1])
+
+
+def test_haversine_refuses_to_predict_beyond_a_pole():
+    places = np.random.default_rng(0).uniform(-60, 60, (200, 2))
+    model = BallGrowKMeans(2, n_outliers=2, metric="haversine").fit(places)
+    with pytest.raises(InputError, match="beyond a pole"):
+        model.predict([[480, 0]])
