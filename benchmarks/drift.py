@@ -14,6 +14,9 @@ from benchmarks.data import parser_with_data
 from benchmarks.measure import peer_python
 from benchmarks.tables import print_table
 from stream_ballgrow import StreamDetector
+from stream_ballgrow.drift.columns import ColumnDrift
+from stream_ballgrow.drift.spans import Span
+from stream_ballgrow.model.model import WINDOW_SAMPLE
 
 WINDOWS, FEWEST, MOST_RECORDS, MOST_FEATURES = 10, 4000, 20_000, 30
 CHANGES = {
@@ -54,6 +57,18 @@ def ours(frame):
     return [name for event in events for name in event["columns"]], time.perf_counter() - started
 
 
+def columns_alone(frame):
+    """The part that does the report's job, on the same samples, with no clusters or scores."""
+    started, drift, named = time.perf_counter(), ColumnDrift(), []
+    for number, window in enumerate(frame.iter_slices(len(frame) // WINDOWS)):
+        sample = window.sample(min(len(window), WINDOW_SAMPLE), seed=0)
+        drift, changes = drift.observe(
+            sample[:, :-1].to_numpy(), sample[:, -1:], Span(number, number)
+        )
+        named += [frame.columns[one.column] for one in changes]
+    return named, time.perf_counter() - started
+
+
 def main():
     folder, rng = parser_with_data(__doc__).parse_args().data, np.random.default_rng(0)
     tables = [np.load(path)["X"].astype(float) for path in sorted(folder.glob("adbench/*.npz"))]
@@ -76,7 +91,9 @@ def main():
             *paths,
         ]
         found = {"Evidently": list(map(json.loads, subprocess.check_output(line).splitlines()))}
-    found["ballgrow"], rows = [ours(frame) for _, frame, _ in cases], []
+    for name, judge in ("the whole detector", ours), ("its column drift alone", columns_alone):
+        found[name] = [judge(frame) for _, frame, _ in cases]
+    rows = []
     for name, answers in found.items():
         counts = defaultdict(lambda: np.zeros(2))
         for (kind, _, truth), (named, _) in zip(cases, answers, strict=True):

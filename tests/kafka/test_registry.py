@@ -6,6 +6,7 @@ import threading
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -16,7 +17,7 @@ from confluent_kafka.serialization import MessageField, SerializationContext
 from google.protobuf import message_factory
 
 from deploy.local_broker import free_port
-from stream_ballgrow import InputError
+from stream_ballgrow import BallgrowError, InputError
 from stream_ballgrow.kafka.client.options import SchemaOptions
 from stream_ballgrow.kafka.registry import Registry, RegistryDown, open_schemas
 from stream_ballgrow.records.formats.binary.proto_schema import local_file
@@ -167,7 +168,8 @@ def served(answer, tls=None):
         server.shutdown()
 
 
-def test_a_login_over_tls(tmp_path, monkeypatch):
+@pytest.fixture
+def tls(tmp_path):
     line = "req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=registry"
     line += " -addext subjectAltName=IP:127.0.0.1"
     subprocess.run(
@@ -176,6 +178,23 @@ def test_a_login_over_tls(tmp_path, monkeypatch):
     (tls := ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)).load_cert_chain(
         tmp_path / "cert", tmp_path / "key"
     )
+    return tls
+
+
+def test_a_client_certificate(tmp_path, tls):
+    tls.verify_mode = ssl.CERT_REQUIRED
+    tls.load_verify_locations(cert := tmp_path / "cert")
+    (both := tmp_path / "both").write_text(cert.read_text() + (tmp_path / "key").read_text())
+    with served(lambda _: (200, {"schema": '"long"'}), tls) as url:
+        options = partial(SchemaOptions, schema_registry=url, schema_registry_cafile=cert)
+        assert Registry(options(schema_registry_certfile=both)).fetch(1).kind == "AVRO"
+        with pytest.raises(BallgrowError):
+            Registry(options()).fetch(1)
+        with pytest.raises(InputError, match=r"--schema-registry-certfile .* cannot be used"):
+            Registry(options(schema_registry_certfile=cert))
+
+
+def test_a_login_over_tls(tmp_path, monkeypatch, tls):
     login = "Basic " + base64.b64encode(b"app:s3cret").decode()
     with served(
         lambda r: (200, {"schema": '"long"'}) if r.headers["Authorization"] == login else (401, {}),

@@ -1,6 +1,7 @@
 """Drift and many clusters on the page."""
 
 import re
+from itertools import combinations
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,14 @@ from playwright.sync_api import expect
 
 from tests.support.command import ballgrow
 from tests.support.fleets import MONDAY
+
+LABELS = """heaped => {
+  const drawn = [], map = charts.map;
+  if (heaped) map.getDatasetMeta(0).data.forEach((mark, i) => Object.assign(mark, {x: i, y: 9}));
+  const ctx = {fillText: (_, x, y) => drawn.push([x, y])};
+  centerLabels.afterDatasetsDraw({ctx, data: map.data, getDatasetMeta: i => map.getDatasetMeta(i)});
+  return drawn;
+}"""
 
 
 def test_drift_opens_from_the_timeline_and_many_clusters_can_be_told_apart(page, tmp_path):
@@ -27,4 +36,8 @@ def test_drift_opens_from_the_timeline_and_many_clusters_can_be_told_apart(page,
 
     dots = page.locator("#legend .dot")
     assert len(set(dots.evaluate_all("all => all.map(x => x.style.background)"))) == 14
+    drawn = page.evaluate(LABELS)
+    assert 5 < len(drawn) <= 14
+    assert min(np.hypot(*np.subtract(a, b)) for a, b in combinations(drawn, 2)) >= 14
+    assert len(page.evaluate(LABELS, "heaped")) == 1
     assert page.errors == []

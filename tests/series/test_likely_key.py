@@ -16,6 +16,12 @@ INPUTS = {
         "host,name",
     ),
     "own levels": (pl.DataFrame({"the pump": NAMES, "v": 9 * PICKS + noise(1200)}), "'the pump'"),
+    "JMeter": (
+        fleet(elapsed=50 * PICKS.reshape(-1, 6) + noise((200, 6)))
+        .rename({"host": "threadName"})
+        .with_columns(label=NAMES),
+        "label",
+    ),
     "no bearing": (series(v=noise(1200), user=NAMES), None),
     "days": (series(v=noise(1200), day=[f"day {n // 288}" for n in range(1200)]), None),
 }

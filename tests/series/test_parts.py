@@ -115,7 +115,9 @@ def test_the_limit_is_the_usual_score_and_a_high_peak_and_a_margin():
         limit.update(key, 0.1, score, limit.predict(key, 60.0, T), T)
     # A tenth of the blocks peak in the bin that starts at 1/4, so the quantile is 3/10 into it.
     assert key["reach"] == pytest.approx(2 ** (0.3 / 3) / 4)
-    assert limit.predict(key, 60.0, T) == pytest.approx(0.1 + (0.17 + key["reach"]) * (1 + 15 / 4008))
+    assert limit.predict(key, 60.0, T) == pytest.approx(
+        0.1 + (0.17 + key["reach"]) * (1 + 15 / 4008)
+    )
     shrunk = limit.predict(key, 60.0, T) - limit.predict(key, 4800.0, T)
     assert shrunk == pytest.approx(0.17 / 2 * (1 + 15 / 4008))
 

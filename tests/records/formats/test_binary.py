@@ -1,12 +1,9 @@
 import io
 import json
-import subprocess
-import sys
 import zlib
 from contextlib import suppress
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from pathlib import Path
 
 import fastavro
 import numpy as np
@@ -22,6 +19,7 @@ from stream_ballgrow.records.formats.messages import decode_messages
 from stream_ballgrow.records.rejects import Fault
 from tests.support.damage import damaged
 from tests.support.effort import examples
+from tests.support.memory import words_and_megabytes
 from tests.support.reading import read
 
 AVRO = {
@@ -185,18 +183,11 @@ def lies():
 
 @pytest.mark.long
 def test_lies_are_rejects_within_a_memory_cap():
-    code = f"""
-import re, runpy
-print(*runpy.run_path({__file__!r})["lies"]())
-print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])"""
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, cwd=Path(__file__).parents[3]
-    )
-    *details, peak = done.stdout.split() or [done.stderr]
+    details, peak = words_and_megabytes(lies)
     wanted = "bad_avro bad_avro bad_decimal bad_avro bad_protobuf bad_protobuf"
     wanted += " bad_schema too_large bad_avro"
-    assert details == wanted.split(), done.stderr
-    assert int(peak) < 600_000
+    assert details == wanted.split()
+    assert peak < 600
 
 
 FLAT_AVRO = AVRO | {

@@ -28,6 +28,7 @@ from stream_ballgrow.records.keys import key_names
 from stream_ballgrow.settings import Columns
 from tests.support.damage import damaged
 from tests.support.effort import examples
+from tests.support.memory import words_and_megabytes
 
 PREFIX, PROTO3 = b"\0\0\0\0\1", 'syntax = "proto3";'
 CONVERTED = """message Value {
@@ -195,6 +196,38 @@ def test_damaged_otlp_costs_no_other_message(value):
     rows = [at for one in found for at in one.message.tolist()]
     assert (rows.count(0), rows.count(2)) == (4, 4)
     assert 1 in rows
+
+
+def lies():
+    """Each among good messages, so that it goes through the batch decoders."""
+    avro = registry("AVRO", json.dumps(NESTED))
+    good = PREFIX + as_avro(NESTED, {"before": None, "after": None, "n": 1})
+    text = PREFIX + b"\2" + bytes(8)
+    proto = registry("PROTOBUF", PROTO3 + NESTED_PROTO)
+    bomb = collected([1], "x" * 500_000)
+    points = bomb.resource_metrics[0].scope_metrics[0].metrics[0].gauge.data_points
+    points.extend([points[0]] * 5000)
+    line = b'::1 - - [05/Mar/2026:10:00:01 +0100] "GET / HTTP/2.0" 200 5'
+    for schemas, whole, lie in (
+        *((avro, good, text + as_avro("long", 2**power)) for power in (20, 28, 31, 40, 62)),
+        (avro, good, text + as_avro("long", -5)),
+        (proto, PREFIX + b"\0\x18\1", PREFIX + b"\0\x0a\xff\xff\xff\xff\x07"),
+        (proto, PREFIX + b"\0\x18\1", PREFIX + b"\0\x0a\x06\x12\xff\xff\xff\xff\x07"),
+        (Schemas(), WHOLE, b"\x0a\xff\xff\xff\xff\x07" + WHOLE[3:]),
+        (Schemas(), WHOLE, bomb.SerializeToString()),
+        (Schemas(), line, line[:37] + b'"' + b'\\"' * 400_000),
+        (Schemas(), b"a=1 b=2", b'a=1 b="' + b"x" * 2**21),
+    ):
+        found = decode_messages([*[whole] * 200, lie, *[whole] * 200], None, schemas)
+        faulty = [int(one.message[row]) for one in found for row in one.table.faults]
+        yield ",".join(map(str, faulty)) or "none"
+
+
+@pytest.mark.long
+def test_lies_in_a_batch_are_rejects_within_a_memory_cap():
+    rejected, peak = words_and_megabytes(lies)
+    assert rejected == ["200"] * 12
+    assert peak < 600
 
 
 def shaped(value, is_new=True):
