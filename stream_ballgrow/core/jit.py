@@ -24,7 +24,7 @@ def summing_kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A step that kernels take for each value. It is compiled into them, and stays plain Python
-    for other callers. It counts no references, which is slow, and so it cannot make an array."""
+    for other callers. It skips reference counting, for speed, so it cannot make an array."""
     options = {"error_model": "numpy", "_nrt": False, "forceinline": True}
     return cast(Function, register_jitable(**options)(function))
 

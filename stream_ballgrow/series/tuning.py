@@ -87,5 +87,5 @@ class Tuning(NamedTuple):
             own = own._replace(adopt_seconds=given[0], adopt_records=given[1], adopt_share=math.inf)
         if series == "no":  # With no order, every forecast is the mean, and nothing adds up.
             own = own._replace(slow=own.long, medium=own.long, fast=own.long, straight=math.inf)
-            own = own._replace(short=1.0, smoothing=1.0, lasting=0.0, low=1.0)
+            own = own._replace(short=1.0, smoothing=1.0, lasting=0.0, low=1.0, slow_step=math.inf)
         return own

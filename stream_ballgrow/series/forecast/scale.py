@@ -61,10 +61,11 @@ def predict_hour(s: np.void, hour: np.void, length: float, t: Tuning) -> float:
 def update_hour(s: np.void, hour: np.void, z: float, length: float, t: Tuning) -> None:
     """`z` is an error over the scale of all hours."""
     old, hour["visits"] = hour["usual"] if hour["visits"] else 1.0, 1
-    hour["usual"] = max(old + (z * z - old) / (_seen(s, length, t) + 1), t.clip**-7)
+    hour["usual"] = max(old + (z * z - old) / (_seen(s, length, t) + 1), t.clip**-5)
 
 
 @inner_kernel
 def _seen(s: np.void, length: float, t: Tuning) -> float:
     """About how many records an hour's bin has had, of those that it covers."""
-    return float(min(s["count"], max(s["count"], length) / HOURS, t.long / HOURS))
+    covered = min(max(s["count"], length), max(t.long, t.visits * length))
+    return float(min(s["count"], covered / HOURS))
