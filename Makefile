@@ -1,6 +1,7 @@
 PYTHON ?= python3
 KAFKA_PORT ?= 9092
 BIN := .venv/bin
+INSTALL ?= $(BIN)/python -m pip install --quiet
 PYTEST := $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 # Folders whose tests need no other program.
 QUICK := $(addprefix tests/, core series incidents drift measures wire)
@@ -55,13 +56,13 @@ $(BIN)/python:
 
 # Each target installs only what it needs, so that the demo starts soon.
 .venv/.product: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
+	$(INSTALL) -e .
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[dev]'
+	$(INSTALL) -e '.[dev]'
 	touch $@ .venv/.product
 
 .venv/.bench: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e '.[dev,bench]'
+	$(INSTALL) -e '.[dev,bench]'
 	touch $@ .venv/.dev .venv/.product

@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 # Before numpy loads. The tests' processes fill the cores, so more threads would only spin.
@@ -21,6 +22,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Each worker of a pipeline is a process. Tests that compare numbers of workers give their own.
 os.environ.setdefault("BALLGROW_WORKERS", "1")
+# These take minutes. Begun last, they would leave the other processes idle.
+FIRST = "test_prometheus.py", "test_upgrade.py", "test_packaging.py"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        if (mark := item.get_closest_marker("one_in")) and not item.get_closest_marker("long"):
+            if seen[item.function] % mark.args[0]:
+                item.add_marker("long")
+            seen[item.function] += 1
+    items.sort(key=lambda item: item.path.name not in FIRST)
 
 
 @pytest.fixture(scope="session")

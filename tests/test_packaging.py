@@ -98,9 +98,18 @@ class Site:
         assert done.returncode == 0, done.stderr
         return [line for line in done.stderr.splitlines() if "ompil" in line]
 
+    def borrow_kernels(self, package):
+        """Numba takes them if each module's size and time are the same."""
+        for module in self.package.rglob("*.py"):
+            if (theirs := package / module.relative_to(self.package)).exists():
+                shutil.copystat(theirs, module)
+        for cache in package.rglob("__pycache__"):
+            ours = self.package / cache.relative_to(package)
+            shutil.copytree(cache, ours, ignore=shutil.ignore_patterns("*.pyc"))
+
     def forget(self, kernel):
-        (index,) = self.package.rglob(f"{kernel}-*.nbi")
-        index.unlink()
+        for index in self.package.rglob(f"{kernel}-*.nbi"):
+            index.unlink()
 
 
 @pytest.fixture(scope="module")
@@ -123,9 +132,11 @@ def wheel(source, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def site(wheel, tmp_path_factory):
-    """The wheel, after its first demo. That is the only full compile in these tests."""
+    """The wheel, after its first demo. The checkout's kernels spare it most of the compiling."""
     site = Site(tmp_path_factory.mktemp("site"))
     site.install(wheel)
+    site.borrow_kernels(Path(stream_ballgrow.__file__).parent)
+    site.forget(FIT_KERNEL)
     site.first_notices = site.notices("demo", "--out", "demo")
     return site
 
@@ -171,16 +182,13 @@ def test_the_wheel_serves_and_its_roles_log_a_compile(site, stack):
     assert len({event["pid"] for event in events}) == len(events)
 
 
+@pytest.mark.long
 def test_a_git_url_installs_and_its_demo_is_silent_with_warm_kernels(source, site, tmp_path):
     git = [program("git"), "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for step in (["init", "-q"], ["add", "."], ["commit", "-q", "-m", "All"]):
         subprocess.run([*git, *step], check=True)
     (other := Site(tmp_path / "site")).install(f"git+{source.as_uri()}")
-    # Borrow the wheel's kernels. Numba takes them if each module's size and time are the same.
-    for module in other.package.rglob("*.py"):
-        shutil.copystat(site.package / module.relative_to(other.package), module)
-    for cache in site.package.rglob("__pycache__"):
-        shutil.copytree(cache, other.package / cache.relative_to(site.package))
+    other.borrow_kernels(site.package)
     assert other.notices("demo", "--out", "demo") == []
     for name in ("report.html", "alerts.jsonl", "fleet/incidents.jsonl"):
         ours, wheels = (one.folder / "demo" / name for one in (other, site))

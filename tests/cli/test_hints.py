@@ -22,6 +22,7 @@ def test_a_budget_that_rounds_to_0_gets_a_hint(tmp_path, arguments, records):
     assert ("rounds to 0" in said.stdout) == bool(records)
 
 
+@pytest.mark.long
 def test_a_new_pipeline_logs_a_budget_that_rounds_to_0(stack):
     stack.create_source()
     dispatcher = stack.start("dispatcher", "--window", 10)
@@ -43,6 +44,7 @@ STEPS = np.arange(300)
         (STEPS - 2 * (STEPS % 3), ["--key", "host"], None),
     ],
 )
+@pytest.mark.one_in(2)
 def test_times_that_turn_series_off_get_a_warning(tmp_path, steps, options, warning):
     times = (np.datetime64("2024-03-01T00:00:00") + 60 * steps).astype(str)
     columns = {"time": times, "host": ["a", "b", "c"] * 100, "load": np.sin(STEPS / 30)}

@@ -1,5 +1,7 @@
 import os
 
+import pytest
+
 from tests.support.command import ballgrow, write_csv
 from tests.support.streams import blobs
 
@@ -18,6 +20,7 @@ def test_a_misspelt_variable_gets_a_warning_with_the_right_name(tmp_path):
     ]
 
 
+@pytest.mark.long
 def test_a_role_logs_it(stack):
     stack.configure(windw=5, source=f"{stack.name}.alerts")
     dispatcher = stack.start("dispatcher")

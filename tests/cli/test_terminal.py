@@ -7,6 +7,7 @@ CLOSINGS = pytest.mark.parametrize("closing", ["", "2>&1", ">&- 2>&-"])
 
 
 @CLOSINGS
+@pytest.mark.one_in(3)
 def test_output_that_nobody_reads_changes_no_status(tmp_path, closing):
     path = write_csv(tmp_path / "in.csv", blobs(500))
     for arguments in (["--help"], ["--version"], ["inspect", path]):
@@ -17,6 +18,7 @@ def test_output_that_nobody_reads_changes_no_status(tmp_path, closing):
 
 
 @CLOSINGS
+@pytest.mark.one_in(3)
 def test_tail_ends_once_nobody_reads(stack, closing):
     stack.create_source()
     stack.send([b"{}"])

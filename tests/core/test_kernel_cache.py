@@ -4,10 +4,13 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 FILES = {
     "__init__": "",
     "limits": "NAMED = 1\nDOTTED = 10\nDEEP = 100\nUNUSED = 0\n",
     "inner": """
+import pytest
 from stream_ballgrow.core.jit import inner_kernel, kernel
 from sample.limits import DEEP
 
@@ -33,6 +36,7 @@ def outer():
 CALL = "from sample.outer import outer; print(outer(), len(outer.stats.cache_misses))"
 
 
+@pytest.mark.long
 def test_an_edit_in_another_file_reaches_a_cached_kernel(tmp_path):
     def after(name, old, new):
         """The result, and whether it was compiled."""

@@ -39,6 +39,7 @@ def seconds(time):
 
 @pytest.mark.parametrize("start", [4000, 4100, 4270, 4450])
 @pytest.mark.parametrize("kind", [*CHANGES, "mix", "correlation"])
+@pytest.mark.one_in(3)
 def test_each_kind_of_change_is_named_once_with_its_beginning(kind, start):
     (rng, columns), names = (
         table(16, start),
@@ -149,6 +150,7 @@ def test_a_series_with_a_cycle_drifts_between_values_that_it_could_have():
 
 
 @pytest.mark.parametrize("window", [200, 1000])
+@pytest.mark.one_in(2)
 def test_shuffled_elec2_gives_at_most_one_event(data_folder, window):
     frame = pl.read_csv(data_folder / "elec.csv", infer_schema_length=None)
     found = detect(frame.sample(fraction=1, shuffle=True, seed=0), window=window)

@@ -30,12 +30,14 @@ def run(pieces, k, window=2000, seed=0):
 
 
 @pytest.mark.parametrize("k", [3, 8])
+@pytest.mark.one_in(2)
 def test_200_steady_windows_give_at_most_one_event(k):
     assert len(run([(2000, {})] * 200, k).drift) <= 1
 
 
 @pytest.mark.parametrize("name", CHANGES)
 @pytest.mark.parametrize(("k", "start", "seed"), [(3, 20_000, 0), (8, 20_000, 1), (8, 21_300, 2)])
+@pytest.mark.one_in(3)
 def test_one_change_is_one_event_of_the_right_kind_within_three_windows(name, k, start, seed):
     kind, which, change = CHANGES[name]
     results = run([(start, {}), (28_000, change)], k, seed=seed)

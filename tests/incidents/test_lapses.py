@@ -189,6 +189,7 @@ def arrivals(*parts, seed=0):
 
 @pytest.mark.parametrize("window", ["60s", 200])
 @pytest.mark.parametrize(("rate", "direction"), [(0.25, "down"), (50, "up")])
+@pytest.mark.one_in(3)
 def test_a_rate_that_falls_or_jumps(window, rate, direction):
     results = detect(arrivals((1800, 5), (300 if rate > 5 else 1800, rate)), window=window)
     assert lapses(results) == [("rate", None, "records")]

@@ -42,6 +42,7 @@ def story(records, every=None, **options):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.one_in(3)
 def test_pages_do_not_depend_on_windows_or_ticks(seed):
     records = troubled(seed)
     wanted = story(records, window=10_000, k=1)

@@ -27,6 +27,7 @@ def with_strays(size, n=100_000):
 @pytest.mark.parametrize("size", [WEAK, 40])
 @pytest.mark.parametrize("start", [50_000, 54_000, 59_702, 59_998])
 @pytest.mark.parametrize("ticks", [None, 100])
+@pytest.mark.one_in(3)
 def test_a_flood_among_strays_is_one_major_incident_that_counts_all_of_it(start, size, ticks):
     values = with_strays(WEAK)
     values[start : start + 1500] = blobs(1500, ONE, 1).clip(-3, 3)  # A stray so soon would join it.
@@ -95,6 +96,7 @@ def test_lapses_a_quarter_of_an_hour_apart_are_two_incidents():
 
 @pytest.mark.parametrize(("length", "outcome"), [(30, "ended"), (None, "normal")])
 @pytest.mark.parametrize("shape", ["plain", "series", "keyed"])
+@pytest.mark.one_in(2)
 def test_the_outcome_tells_what_ended_from_what_became_normal(shape, length, outcome):
     level = (
         50 + 5 * np.sin(np.arange(24_000) / 9)[:, None] * (shape != "plain") + noise((24_000, 2))

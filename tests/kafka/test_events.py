@@ -53,6 +53,7 @@ def test_twelve_partitions_equal_a_run(stack, dispatchers):
     compare(stack, options)
 
 
+@pytest.mark.long
 def test_killed_and_frozen_roles_lose_and_repeat_nothing(stack):
     options = begin(stack, 4)
     roles, steady = stack.start_all(), stack.start("dispatcher")
@@ -69,6 +70,7 @@ def test_killed_and_frozen_roles_lose_and_repeat_nothing(stack):
     compare(stack, options)
 
 
+@pytest.mark.long
 def test_a_measure_is_added_and_dropped_with_open_buckets(stack):
     begin(stack, 3)
     send_events(stack, EVENTS[:5000], 3)
@@ -96,6 +98,7 @@ def test_a_measure_is_added_and_dropped_with_open_buckets(stack):
     assert {x["key"] for x in stack.results("incidents") if x["severity"] == "major"} == {"/pay"}
 
 
+@pytest.mark.long
 def test_lines_with_no_number_are_counted_and_silence_closes_their_buckets(stack):
     stack.create_source(2)
     stack.configure(scores=1, window=5, lateness="0")

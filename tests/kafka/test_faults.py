@@ -115,6 +115,7 @@ def test_every_role_killed_in_mid_window_and_a_standby_takes_over(stack, lag, ke
 
 
 @in_ways("role", ["worker", "coordinator"])
+@pytest.mark.one_in(2)
 def test_a_zombie_is_fenced(stack, role, lag, key, client):
     feed = Feed(stack, lag, key, client)
     for other in set(ROLES) - {role}:
@@ -148,6 +149,7 @@ def test_a_worker_joins_and_leaves_five_times_in_mid_window(stack, lag, key, cli
 
 
 @in_ways()
+@pytest.mark.long
 def test_the_roles_outlast_a_broker_restart(tmp_path, lag, key, client):
     with local_kafka() as kafka, Stack(kafka.address, tmp_path) as stack:
         feed = Feed(stack, lag, key, client)

@@ -36,6 +36,7 @@ def make_topics(stack, topics, **changed):
     stack.cluster.await_topics([one["name"] for one in topics])
 
 
+@pytest.mark.long
 def test_the_whole_job_under_exactly_the_printed_topics_and_acls(stack, managed, tmp_path):
     stack.create_source()
     make_topics(stack, (needed := needs(stack))["topics"])
@@ -116,6 +117,7 @@ def test_a_missing_permission_is_named_and_ends_the_role_if_it_is_needed(stack, 
         ("session_timeout_ms=900", "group.min.session.timeout.ms"),
     ],
 )
+@pytest.mark.one_in(2)
 def test_an_error_that_no_retry_cures_ends_the_service(stack, option, advice):
     stack.create_source()
     stack.configure(kafka_option=option)
@@ -155,6 +157,7 @@ def test_settings_that_the_cluster_forbids_are_dropped(stack):
     assert (configs["retention.ms"], configs["max.message.bytes"]) == ("-1", str(1 << 20))
 
 
+@pytest.mark.long
 def test_confluent_fills_a_small_result_topic_and_reads_it_with_no_group_acl(stack, managed):
     stack.create_source()
     rejects = f"{stack.name}.rejects"

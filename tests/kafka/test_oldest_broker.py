@@ -20,6 +20,7 @@ def broker():
         yield kafka.address
 
 
+@pytest.mark.long
 def test_the_whole_job(stack, tmp_path):
     values = blobs(2000)
     values[1700] += 500
@@ -49,6 +50,7 @@ def need_replicas(stack, count):
     )
 
 
+@pytest.mark.long
 def test_failing_transactions_show_everywhere(stack, monkeypatch):
     monkeypatch.setattr(status, "STALL_SECONDS", 2)
     monkeypatch.setattr(status, "CONFIRM_SECONDS", 1)

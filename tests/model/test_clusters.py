@@ -18,6 +18,7 @@ def parted(k, n, seed, features=6):
 
 
 @pytest.mark.parametrize("k", [1, 3, 7, 12])
+@pytest.mark.one_in(2)
 def test_auto_finds_the_clusters_and_holds_its_choice(k):
     values = parted(k, 100_000, 0)
     models = detect(values, k="auto", window=1000, scale="none").models
@@ -70,6 +71,7 @@ def test_a_cluster_says_what_sets_it_apart_and_shows_real_records():
 
 
 @pytest.mark.parametrize("noise", [0.3, 1.0])
+@pytest.mark.one_in(2)
 def test_vectors_cluster_by_direction_and_a_new_one_appears_once(noise, tmp_path):
     rng, n = np.random.default_rng(0), 12_000
     which = np.where((np.arange(n) >= 6000) & (rng.random(n) < 0.1), 5, rng.integers(5, size=n))

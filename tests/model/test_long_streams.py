@@ -118,6 +118,7 @@ def test_an_episode_in_a_young_stream_hides_no_later_anomaly(seed):
     ("window", "lag", "shards"),
     [(200, 1, 4), (3000, 3, 4), (10_000, 2, 4), (10_000, 3, 1), (10_000, 2, 32), (40_000, 2, 4)],
 )
+@pytest.mark.one_in(2)
 def test_a_lasting_change_alerts_for_about_5000_records_whatever_the_window(window, lag, shards):
     values = blobs(3 * max(window, 20_000) + 30_000)
     values[(start := len(values) // 2 - 1234) :, 0] += 90
@@ -203,6 +204,7 @@ def test_one_error_in_300_records_is_usual_and_40_is_not(seed, first):
 @pytest.mark.parametrize(
     ("memory", "forgets"), [(5_000_000, False), (4000, True), ("30d", False), ("1h", True)]
 )
+@pytest.mark.one_in(3)
 def test_the_memory_forgets_by_records_or_by_time(memory, forgets):
     values = np.vstack([blobs(5000, [FAR]), blobs(75_000, [[0, 0, 0]]), blobs(10, [FAR], 1)])
     records = timed(values, np.arange(len(values)))

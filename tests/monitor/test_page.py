@@ -105,6 +105,7 @@ def assert_fits(page):
 
 
 @pytest.mark.parametrize(("width", "scheme"), [(390, "dark"), (1440, "light")])
+@pytest.mark.one_in(2)
 def test_the_page_opens_on_what_is_wrong_and_leads_to_its_plot(page, report, width, scheme):
     page.set_viewport_size({"width": width, "height": 800})
     page.emulate_media(color_scheme=scheme)

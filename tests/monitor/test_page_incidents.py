@@ -71,6 +71,7 @@ def open_incident(page, folder, key):
     return page.locator("#incident")
 
 
+@pytest.mark.one_in(2)
 def test_every_overloaded_host_is_found_and_the_worst_leads(page, hosts):
     page.goto((hosts / "report.html").as_uri())
     for host in OVERLOADED:
@@ -98,6 +99,7 @@ def test_the_command_finds_a_host_that_is_no_listed_suspect(hosts):
     assert ballgrow("incidents", hosts, "--major", "--key", "h1").stdout.count("\n") == 2
 
 
+@pytest.mark.one_in(2)
 def test_each_fault_has_its_own_times_and_values(page, hosts):
     for key, summary, when in [
         ("h1", r"cpu is high on h1: [67]\d", "6 Jan, 06:00:00, for 55 min"),
@@ -119,6 +121,7 @@ def test_each_fault_has_its_own_times_and_values(page, hosts):
     assert back.bounding_box()["x"] > silence["x"] + silence["width"]
 
 
+@pytest.mark.one_in(2)
 def test_a_long_name_leaves_room_for_the_value_and_tags_can_be_read(page, hosts):
     page.goto((hosts / "report.html").as_uri())
     assert min(tag.evaluate(CONTRAST) for tag in page.locator(".line .tag, #state").all()) >= 4.5
@@ -142,6 +145,7 @@ def requests(tmp_path_factory):
     return run(tmp_path_factory.mktemp("requests"), records, "--id", "ip", "--adopt", "never")
 
 
+@pytest.mark.one_in(2)
 def test_counts_are_true_and_the_oldest_can_be_found(page, requests):
     page.goto((requests / "report.html").as_uri())
     expect(page.locator("#verdict")).to_have_text("115 major incidents")
@@ -155,6 +159,7 @@ def test_counts_are_true_and_the_oldest_can_be_found(page, requests):
     expect(page.locator("#incident h2")).to_contain_text("(ip 192.0.2.0)")
 
 
+@pytest.mark.one_in(2)
 def test_an_accepted_incident_says_why_and_how_to_undo_it(page, tmp_path):
     roles, board = Ticking(window=1000), Board()
     roles.feed(blobs(1000))

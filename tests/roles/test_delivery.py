@@ -117,6 +117,7 @@ def test_reverse_order_gives_the_same_output():
 
 @pytest.mark.parametrize("step", [7, 333, 1000])
 @pytest.mark.parametrize("lag", [1, 3])
+@pytest.mark.one_in(2)
 def test_results_do_not_depend_on_how_the_stream_is_cut(step, lag):
     values = blobs(5000)
     values[150::400] += 90

@@ -79,6 +79,7 @@ def test_one_time_far_ahead_moves_no_other_record(wrong, cuts, flushes):
 
 
 @pytest.mark.parametrize("cut", [199, 200, 201])
+@pytest.mark.one_in(3)
 def test_a_batch_that_ends_at_a_wrong_time_gives_the_same_results(cut):
     seconds = 1.7e9 + np.arange(600) + 3600 * (np.arange(600) == 199)
     frame = pl.DataFrame(blobs(600)).with_columns(at=seconds)

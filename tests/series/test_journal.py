@@ -45,6 +45,7 @@ def restored(settings, log):
     ("max_keys", "size"),
     [(100, 90), (8, 90), pytest.param(100, 7, marks=pytest.mark.long), (100, 3000)],
 )
+@pytest.mark.one_in(3)
 def test_the_entries_that_are_still_needed_rebuild_the_table(max_keys, size):
     settings, records = Settings(shards=1, max_keys=max_keys), eventful(2000)[: 700 * size]
     fast = pl.col("ts") + 10**7 * (pl.int_range(pl.len()) % 501 == 500)

@@ -65,6 +65,7 @@ def test_keys_that_come_once_make_room_first_and_are_counted():
 @pytest.mark.parametrize(
     "options", [{}, {"lag": 3}, {"max_keys": 4}, {"max_keys": 12}, {"window": "2d"}]
 )
+@pytest.mark.one_in(2)
 def test_results_do_not_depend_on_how_the_stream_is_cut(options):
     records = eventful(400)
     burst = pl.int_range(pl.len()).is_between(2000, 2040)

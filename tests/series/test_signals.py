@@ -109,6 +109,7 @@ def test_a_feature_that_seldom_reports_still_alerts():
 
 
 @pytest.mark.parametrize(("keys", "features"), [(20_000, 1), (2000, 10), (300, 60)])
+@pytest.mark.one_in(3)
 def test_a_cold_start_of_many_keys_is_quiet(keys, features):
     columns = {f"x{f}": 50 + 5 * noise((40, keys), f) for f in range(features)}
     results = detect(fleet(**columns), key="host")

@@ -41,6 +41,7 @@ def untidy_csv(path, values):
 
 
 @pytest.mark.parametrize("form", ["csv", "own files", *long("late quotes", "npy", "kmeans||")])
+@pytest.mark.one_in(2)
 def test_three_ranks_give_the_same_files_as_one_process(tmp_path, values, form):
     arguments = [tmp_path / "in.npy"]
     np.save(arguments[0], values)

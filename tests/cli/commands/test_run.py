@@ -132,6 +132,7 @@ def test_an_earlier_run_is_replaced_only_on_request(tmp_path, values):
     ("name", "room", "failing"),
     [("run", 100, ".jsonl"), ("run", 30_000, "state.ballgrow"), ("fit", 30_000, "report.html")],
 )
+@pytest.mark.one_in(3)
 def test_a_full_disk_is_named_and_leaves_the_earlier_state(tmp_path, values, name, room, failing):
     out = tmp_path / "o"
     arguments = write_csv(tmp_path / "in.csv", values), "--out", out, "--overwrite", "--outliers", 1
@@ -182,6 +183,7 @@ def test_ctrl_c_closes_the_open_window(tmp_path, piped):
     ("form", "window"),
     [("parquet", 100), ("csv", "100s"), *long(*((x, 100) for x in ("npy", "ipc", "avro", "csv")))],
 )
+@pytest.mark.one_in(2)
 def test_a_signal_leaves_the_rest_of_a_file_unread(tmp_path, form, window):
     frame = pl.DataFrame(blobs(100_000).round(1)).with_columns(time=pl.int_range(100_000) + 2**30)
     with (path := tmp_path / "in").open("wb") as file:

@@ -90,6 +90,7 @@ def test_tokens_are_renewed_as_they_expire_and_no_secret_shows(stack, issuer):
 @pytest.mark.parametrize(
     "login", ["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "token", "certificate"]
 )
+@pytest.mark.one_in(2)
 def test_a_login_writes_and_reads(stack, managed, tmp_path, login, client):
     stack.configure(kafka_client=client)
     if login == "certificate":

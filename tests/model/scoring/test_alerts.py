@@ -129,6 +129,7 @@ def test_a_million_clean_log_normal_records_raise_at_most_1000_alerts():
 
 
 @pytest.mark.parametrize("rate", [0.05, 0.01, 0.001])
+@pytest.mark.one_in(3)
 def test_the_alert_rate_bounds_the_share_of_normal_records_and_is_not_far_above_it(rate):
     for seed in range(3):
         run = detect(mixture(100_000, 5, 3), alert_rate=rate, seed=seed)
@@ -138,6 +139,7 @@ def test_the_alert_rate_bounds_the_share_of_normal_records_and_is_not_far_above_
 @pytest.mark.parametrize(
     ("features", "clusters", "share"), [(5, 3, 0.003), (10, 8, 0.003), (20, 5, 0.03)]
 )
+@pytest.mark.one_in(3)
 def test_records_planted_15_sigma_out_are_found(features, clusters, share):
     values = mixture(200_000, features, clusters)
     planted = plant(values, share, 15)
@@ -169,6 +171,7 @@ def test_scattered_far_records_never_become_normal(share, seed):
 
 
 @pytest.mark.parametrize("window", [300, 2000, "auto", 50_000])
+@pytest.mark.one_in(2)
 def test_scattered_far_records_alert_whatever_the_window(window):
     assert_found(*scattered(60_000, 0.01, 1), window=window)
 
