@@ -10,7 +10,7 @@ from stream_ballgrow.core.arrays import Floats, Mask
 from stream_ballgrow.records.formats.logical import BASE64
 from stream_ballgrow.records.numbers import MISSING, to_numbers, to_text
 from stream_ballgrow.records.schema import EVENT_TIME, SERIES
-from stream_ballgrow.records.times import COMPACT, epoch_unit, looks_like_date
+from stream_ballgrow.records.times import COMPACT, are_days, epoch_unit, looks_like_date
 from stream_ballgrow.records.units import in_unit, signs_of, unit_of
 
 EMPTY = "empty at the start"
@@ -111,7 +111,8 @@ def _by_numbers(name: str, numbers: Floats, names: Collection[str]) -> dict[str,
     timely = bool(
         _TIME_WORDS.intersection(words) or (epoch and rising and words[-1] in _SPAN_WORDS)
     )
-    dated = epoch or bool(timely and whole and re.match(COMPACT, f"{middle:.0f}"))
+    written = re.match(COMPACT, f"{middle:.0f}") if whole else are_days("", numbers)
+    dated = epoch or bool(timely and written)
     sized = not timely and not _SIZE_WORDS.isdisjoint(words)
     named_id = words[-1] in _ID_WORDS or words[0] == "id" or _JOINED_ID.fullmatch(words[-1])
     is_idle = name == "id" and "us" in names and "sy" in names  # As vmstat and top write it.

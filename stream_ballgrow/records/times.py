@@ -62,7 +62,7 @@ def detect_format(column: pl.Series, decimal: str) -> str:
     compact = text.str.contains(COMPACT).all()
     if np.isfinite(numbers).mean() > 0.5 and not bad.all() and not compact:
         unit = epoch_unit(float(np.nanmedian(numbers)))
-        return unit or (DAYS if _are_days(column.name, numbers[np.isfinite(numbers)]) else "s")
+        return unit or (DAYS if are_days(column.name, numbers[np.isfinite(numbers)]) else "s")
     if (parse_times(text, ISO, decimal) != NO_TIME).mean() > 0.5:
         return ISO
     few = text[:: max(1, len(text) // 8)]
@@ -125,7 +125,7 @@ def utc_offsets(column: pl.Series) -> Ints | None:
     return seconds if seconds.any() else None
 
 
-def _are_days(name: str, numbers: Floats) -> bool:
+def are_days(name: str, numbers: Floats) -> bool:
     """From 1990 to 2100. They could be elapsed seconds, unless the name or the fractions tell."""
     if not (_USUAL_DAYS[0] <= np.median(numbers) < _USUAL_DAYS[1]):
         return False

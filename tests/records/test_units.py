@@ -95,6 +95,12 @@ def test_a_byte_count_is_no_time_and_idle_time_is_no_identifier(tmp_path):
     assert {"bytes_sent", "id"} <= set(schema.features)
 
 
+def test_a_spreadsheet_s_days_are_a_time_in_any_order(tmp_path):
+    rows = (f"{46082 + n * 7 % 9 / 24:.6f},{46082 + n / 7:.6f},{n % 4}" for n in range(9))
+    schema = read(tmp_path / "in.csv", "\n".join(["created_at,price,v", *rows]))[0]
+    assert schema.features == ("price", "v")
+
+
 def test_each_of_k6_s_metrics_is_a_series(tmp_path):
     def point(n):
         data = {"time": f"2026-01-05T00:00:{n:02}Z", "value": n % 7, "tags": {"url": f"/{n}"}}
