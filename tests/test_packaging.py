@@ -155,6 +155,7 @@ def test_the_wheel_runs_the_demo_and_says_once_that_it_compiles(site):
     assert site.first_notices == [CACHED]
 
 
+@pytest.mark.long
 def test_a_kernel_that_only_workers_run_is_announced_too(site):
     site.forget(WORKER_KERNEL)
     rows = (site.folder / "demo/fleet.csv").read_text().splitlines(keepends=True)
@@ -163,12 +164,14 @@ def test_a_kernel_that_only_workers_run_is_announced_too(site):
     assert site.notices("run", "start.csv", *options) == [CACHED]
 
 
+@pytest.mark.long
 def test_fit_announces_a_compile_and_is_then_silent(site, tmp_path):
     arguments = "fit", write_csv(tmp_path / "in.csv", blobs(900)), "--out", "fit", "--overwrite"
     site.forget(FIT_KERNEL)
     assert [site.notices(*arguments) for _ in range(2)] == [[CACHED], []]
 
 
+@pytest.mark.long
 def test_the_wheel_serves_and_its_roles_log_a_compile(site, stack):
     site.forget(FIT_KERNEL)
     stack.env.pop("NUMBA_CACHE_DIR", None)

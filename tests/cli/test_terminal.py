@@ -18,7 +18,7 @@ def test_output_that_nobody_reads_changes_no_status(tmp_path, closing):
 
 
 @CLOSINGS
-@pytest.mark.one_in(3)
+@pytest.mark.long
 def test_tail_ends_once_nobody_reads(stack, closing):
     stack.create_source()
     stack.send([b"{}"])

@@ -88,6 +88,7 @@ def test_a_weekend_is_no_news_after_the_first():
     assert [event["window"] for event in found.drift] == [12, 16]
 
 
+@pytest.mark.long
 def test_two_hundred_steady_windows_of_fifty_columns_give_at_most_one_event():
     rng = np.random.default_rng(0)
     draws = rng.normal, rng.lognormal, lambda size: rng.poisson(0.05, size), rng.standard_cauchy

@@ -64,6 +64,7 @@ def without(records, hosts, first, last):
 
 
 @pytest.mark.parametrize("window", [100, 500, 5000])
+@pytest.mark.one_in(3)
 def test_an_outage_is_told_once_though_it_ends_inside_a_window(window):
     records = without(fleet(v=noise((1500, 10))), ["h3"], 600, 660)
     results = detect(records, key="host", window=window)

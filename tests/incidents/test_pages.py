@@ -162,6 +162,7 @@ def test_a_bad_option_is_named(options, cause):
         ({"page_on": "none"}, []),
     ],
 )
+@pytest.mark.one_in(2)
 def test_the_dials_change_what_pages_and_nothing_else(options, wanted):
     heat = 50 + noise((1000, 4))
     heat[400:402, 0] += 30

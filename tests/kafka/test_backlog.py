@@ -56,6 +56,7 @@ def expected():
         pytest.param("confluent", True, marks=pytest.mark.long),
     ],
 )
+@pytest.mark.long
 def test_a_backlog_in_many_partitions_gives_the_results_of_a_run(stack, expected, client, stops):
     records = hosts()
     stack.create_source(PARTITIONS + EMPTY)

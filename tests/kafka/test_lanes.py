@@ -25,6 +25,7 @@ def shard_messages(stack, shard):
     return [decode(whole.data, ShardBatch, Seal) for whole in wholes]
 
 
+@pytest.mark.long
 def test_two_dispatchers_on_four_partitions_account_for_every_record(stack):
     stack.create_source(4)
     # Every record is an outlier, so each one shows by name.

@@ -45,6 +45,7 @@ def readings():
 
 
 @pytest.mark.parametrize("form", ["avro", pytest.param("protobuf", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_alerts_equal_those_of_json_across_a_new_schema_and_a_restart(stack, registry, form):
     def encode(records, kinds):
         return list(map(serializer(form, kinds, registry.address, stack.source), records))

@@ -33,6 +33,7 @@ def open_the_alert(page):
     assert page.locator("img, b").count() == 0
 
 
+@pytest.mark.long
 def test_the_page_follows_a_run_and_its_report_stands_alone(page, tmp_path):
     port, rows = free_port(), [[*row, VALUE] for row in blobs(4000).tolist()]
     rows[2100][0] = 900

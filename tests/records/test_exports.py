@@ -115,6 +115,7 @@ def test_inspect_reads_a_topic(stack):
     ("name", "records", "features"),
     [("kddcup.data_10_percent.gz", 494_021, 38), ("elec.csv", 45_312, 7)],
 )
+@pytest.mark.one_in(2)
 def test_public_files_need_no_option(tmp_path, data_folder, name, records, features):
     ballgrow("run", data_folder / name, cwd=tmp_path)
     assert totals(tmp_path / "ballgrow-run")["accepted"] == records

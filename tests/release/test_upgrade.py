@@ -127,6 +127,7 @@ def test_a_pipeline_that_stopped_while_its_features_changed_goes_on(stack, folde
 
 
 @pytest.mark.parametrize("folder", FORMATS[2:], ids=lambda folder: folder.name)
+@pytest.mark.long
 def test_a_stopped_pipeline_keeps_its_open_buckets(stack, folder):
     snapshots.load(stack, folder / "pipeline_events.json.gz")
     send_events(stack, requests(9000)[EVENTS_STOP:], 2)

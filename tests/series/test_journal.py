@@ -60,6 +60,7 @@ def test_the_entries_that_are_still_needed_rebuild_the_table(max_keys, size):
 
 
 @pytest.mark.parametrize("active", [1000, 100, 1])
+@pytest.mark.one_in(3)
 def test_the_log_costs_about_its_records_and_a_restore_is_bounded_by_the_table(active):
     """At first all 1,000 keys report, and then only some."""
     values = {f"f{n}": noise((120, 1000), n) for n in range(10)}
