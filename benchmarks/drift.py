@@ -58,7 +58,7 @@ def ours(frame):
 
 
 def columns_alone(frame):
-    """The part that does the report's job, on the same samples, with no clusters or scores."""
+    """The part that does the report's job, on samples as large, with no clusters or scores."""
     started, drift, named = time.perf_counter(), ColumnDrift(), []
     for number, window in enumerate(frame.iter_slices(len(frame) // WINDOWS)):
         sample = window.sample(min(len(window), WINDOW_SAMPLE), seed=0)

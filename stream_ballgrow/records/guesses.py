@@ -111,8 +111,9 @@ def _by_numbers(name: str, numbers: Floats, names: Collection[str]) -> dict[str,
     timely = bool(
         _TIME_WORDS.intersection(words) or (epoch and rising and words[-1] in _SPAN_WORDS)
     )
-    written = re.match(COMPACT, f"{middle:.0f}") if whole else are_days("", numbers)
-    dated = epoch or bool(timely and written)
+    dated = epoch or (
+        timely and bool(re.match(COMPACT, f"{middle:.0f}") if whole else are_days("", numbers))
+    )
     sized = not timely and not _SIZE_WORDS.isdisjoint(words)
     named_id = words[-1] in _ID_WORDS or words[0] == "id" or _JOINED_ID.fullmatch(words[-1])
     is_idle = name == "id" and "us" in names and "sy" in names  # As vmstat and top write it.
