@@ -122,7 +122,7 @@ class Feedback:
             return None
         names, pull = group.names(features), np.abs(group.pull)
         for suspect in one.suspects.values():
-            left = np.array([not self._is_muted(suspect.key, name) for name in names])
+            left = np.array([not self.is_muted(suspect.key, name) for name in names])
             # What is left of the alerts must be no more than noise.
             if (
                 left[suspect.feature]
@@ -137,13 +137,13 @@ class Feedback:
             return signals
         names, keys = (*features, "records"), key_names(signals.samples.records)
         excused = [
-            self._is_muted(key, names[one.feature])
+            self.is_muted(key, names[one.feature])
             or any(x.has_lapse(signals.kind, key, one) for x in self.accepted)
             for key, one in zip(keys, map(Signal._make, signals.rows.tolist()), strict=True)
         ]
         return signals.take(np.flatnonzero(np.logical_not(excused)))
 
-    def _is_muted(self, key: str | None, feature: str) -> bool:
+    def is_muted(self, key: str | None, feature: str) -> bool:
         return any(mute.has_key(key) and mute.has_feature(feature) for mute in self.mutes)
 
     def excuses(

@@ -209,7 +209,10 @@ class Tracker:
         return [*events, self._closed(one)] if closed else events
 
     def _closed(self, one: Incident) -> Incident:
-        adopted = one.lead.state == ADOPTED or (
+        # A muted lapse looks as if it had been given up on, so the next suspect decides.
+        names, is_muted = one.alerts.names(self._features), self._ledger.feedback.is_muted
+        heeded = (x for x in one.suspects.values() if not is_muted(x.key, names[x.feature]))
+        adopted = next(heeded, one.lead).state == ADOPTED or (
             not (one.outcome or one.step) and self._is_learned(one)
         )
         outcome = one.outcome or ("normal" if adopted else "ended")

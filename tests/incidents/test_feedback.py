@@ -164,3 +164,14 @@ def test_a_lapse_that_outlasts_its_mute_opens_as_the_mute_ends():
     assert roles.majors("kind") == []
     roles.tick(undo=True)
     assert roles.majors("kind", "key") == [("stuck", "h2")]
+
+
+def test_a_lapse_whose_first_key_is_muted_ends_when_the_others_return():
+    heard = np.ones((900, 4), bool)
+    heard[400:, 0] = heard[405:440, 1] = False
+    records = fleet(heat=50 + noise((900, 4))).filter(heard.ravel())
+    roles, cut = Ticking(key="host", window=500), heard[:450].sum()
+    roles.feed(records[:cut], every=200)
+    roles.tick(mute(key="h0"))
+    roles.feed(records[cut:], every=200)
+    assert roles.majors("key", "outcome") == [("h0", None), ("h0", "ended")]
