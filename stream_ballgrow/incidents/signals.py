@@ -10,7 +10,7 @@ import polars as pl
 from stream_ballgrow.core.arrays import Ints, Rows
 from stream_ballgrow.incidents.groups import Kind, Samples
 from stream_ballgrow.incidents.traces import Trace
-from stream_ballgrow.incidents.tuning import EACH_ALERT, EACH_LIMIT
+from stream_ballgrow.incidents.tuning import EACH_ALERT, EACH_LIMIT, WARM_UP
 from stream_ballgrow.records.batch import Batch
 from stream_ballgrow.results.alerts import Alerts
 from stream_ballgrow.series.feature import CAME_BACK, STAYED
@@ -20,6 +20,8 @@ from stream_ballgrow.series.timing import MOST_LEAD
 ONGOING, ENDED, ADOPTED = range(3)
 MOST_LIMITS = 100.0
 """A score can be infinite. A series' stays below this."""
+TOKEN = 1e-6
+"""The evidence of an alert that is listed, and must not page."""
 
 
 class Signal(NamedTuple):
@@ -117,12 +119,15 @@ def alert_signals(alerts: Alerts, followed: Followed | None, again: bool) -> Sig
     expected[alerted], shares[alerted] = scored.expected, scored.shares
     limits, of_key, onsets = np.zeros(len(rows)), {}, records.stamped[:, 0]
     limits[alerted] = scored.limits.clip(1, MOST_LIMITS)
+    evidence = EACH_ALERT + EACH_LIMIT * (limits - 1)
     if followed:
         judged, timing, own = followed.judged, followed.timing, followed.own[rows]
         verdicts, timed = judged.verdicts[rows], records.times >= 0
         # Stream time cannot tell which keys of one step came first. A sound clock can.
         sound = np.abs(records.times / 1e9 - onsets / 1e9) <= MOST_LEAD * timing.pace[rows]
         onsets = np.where(sound & own, records.times, onsets)
+        new = judged.ages[rows] * np.maximum(timing.pace[rows], 1) < WARM_UP
+        evidence[new & timed & (own | (not records.key))] = TOKEN
         of_key = {
             "step": own * np.where(timed, timing.pace[rows], timing.pauses[rows]).clip(1e-9),
             "state": own * (ADOPTED * (verdicts == STAYED) + ENDED * (verdicts == CAME_BACK)),
@@ -143,5 +148,5 @@ def alert_signals(alerts: Alerts, followed: Followed | None, again: bool) -> Sig
         feature=leading,
         value=values[at],
         expected=expected[at],
-        evidence=alerted * (EACH_ALERT + EACH_LIMIT * (limits - 1)),
+        evidence=alerted * evidence,
     )

@@ -10,6 +10,9 @@ EACH_ALERT, EACH_LIMIT = 1 / 8, 1 / 2
 """An alert's evidence: so much, and so much more for each time its limit that it is beyond it."""
 EACH_DUE = 2.0
 """Evidence drains by this for each alert that the alert rate explains. One brings about 0.4."""
+WARM_UP = TOGETHER_SECONDS / 2
+"""A series cannot page in its first so many seconds, or records if those come sooner. Its first
+forecasts miss, and a false page would swallow the true ones that follow it."""
 SETTLED_SECONDS, SETTLED_STEPS = 2 * 86_400, 1000
 """A lapse that has lasted both is given up on, as a retired host never comes back."""
 

@@ -54,9 +54,11 @@ def aged(step: float) -> float:
 
 @kernel
 def run_limit(run: np.void) -> int:
-    """The length at which this run is a lapse."""
+    """The length at which this run is a lapse. Runs have a heavy tail, so a coarse gauge that
+    often rests for a few records will now and then rest for dozens."""
     longest = run["longest"][0 if run["last"] == run["last"] else 1, 1]
-    return max(ENOUGH, math.ceil(LONGER * longest)) if run["changes"] >= ENOUGH else 2**31
+    least = max(ENOUGH * math.sqrt(max(longest, 1)), LONGER * longest)
+    return math.ceil(least) if run["changes"] >= ENOUGH else 2**31
 
 
 @kernel

@@ -254,3 +254,10 @@ def test_the_clock_waits_longer_for_a_slow_source_and_for_a_pause_that_has_come_
     assert limit([1, 900, 1, 800, *[60] * 100_000]) == 600
     assert not Quiet().is_due(1e6, Settings(series="no"))
     assert Quiet().is_due(5, Settings(series="no", silence="5s"))
+
+
+@pytest.mark.parametrize(("rests", "frozen", "pages"), [(1, 40, 1), (8, 60, 0), (8, 100, 1)])
+def test_a_coarse_gauge_may_rest_for_longer_than_a_fine_one(rests, frozen, pages):
+    values = np.repeat(20 + noise(2400 // rests), rests)
+    values[1600 : 1600 + frozen] = 20.1
+    assert len(lapses(detect(series(60, v=values, w=noise(2400, 1)), window=500))) == pages

@@ -205,3 +205,13 @@ def test_the_time_of_a_blip_on_many_hosts_is_no_influencer():
     ms[200, ::2] += 30
     (one,) = pages(detect(fleet(ms=ms), key="host", id="ts"))
     assert (one["key_count"], one["influencers"]) == (20, [])
+
+
+@pytest.mark.parametrize(("step", "first"), [(1, 600), (60, 150)])
+def test_a_series_pages_only_after_five_minutes_and_its_start_swallows_no_fault(step, first):
+    values = 50 + noise(1000)
+    values[150:155] += 30
+    values[600:605] += 300
+    results = detect(series(step, v=values), window=100)
+    assert 150 in [alert["offset"] for alert in results.alerts]
+    assert pages(results)[0]["first"]["offset"] == first
