@@ -174,8 +174,9 @@ def _is_stale(memory: Memory, alerted: bool) -> bool:
     """A fit is the coordinator's greatest cost, so a steady stream gets one only as it grows."""
     new, recent = memory.seen - memory.fitted, memory.recent
     tail = recent.counts[recent.scores > memory.deviations.passed_by(c.TAIL)].sum()
-    unusual = (alerted or tail > c.CROWDED * c.TAIL * new) and new >= c.STRETCH
-    return bool(unusual or new >= c.REFIT_SHARE * memory.known.weights.sum())
+    due = c.REFIT_SHARE * memory.known.weights.sum()
+    unusual = alerted or tail > c.CROWDED * c.TAIL * new
+    return bool(new >= (min(max(due / c.SOONER, c.STRETCH), due) if unusual else due))
 
 
 def _fit(known: Weighted, waiting: Weighted, seen: int, rng: np.random.Generator) -> Scorer:
