@@ -66,7 +66,8 @@ def score_batch(
     if model:
         if model.counters is not None and model.counters.any():
             values = np.where(model.counters, np.nan, values)  # One total says nothing of another.
-        values, parts = _by_memory(values, model.scorer, rules)
+        ranked = ~followed.own if followed else np.ones(n, bool)
+        values, parts = _by_memory(values, model.scorer, rules, ranked)
         scores, deviations = combine(adopt(values, parts) if adopt else parts), parts[1]
         waiting = scores > model.scorer.threshold
         scores = scores * (threshold / model.scorer.threshold)
@@ -148,15 +149,15 @@ def _excused(gaps: Floats, rule: Rule) -> Mask:
     return (gaps * rule.direction < 0) | (np.abs(gaps) < rule.least)
 
 
-def _by_memory(values: Floats, scorer: Scorer, rules: Rules) -> tuple[Floats, Floats]:
+def _by_memory(values: Floats, scorer: Scorer, rules: Rules, ranked: Mask) -> tuple[Floats, Floats]:
     """A deviation that a rule excuses is treated as missing, and the record is judged again."""
-    parts = scorer.parts(values)
+    parts = scorer.parts_where(values, ranked)
     if not rules:
         return values, parts
     values, gaps = values.copy(), values - scorer.cells.explain(values)[0]
     for f, rule in rules:
         values[_excused(gaps[:, f], rule), f] = np.nan
-    return values, np.minimum(parts, scorer.parts(values))
+    return values, np.minimum(parts, scorer.parts_where(values, ranked))
 
 
 def _rarities(batch: Batch, model: Model | None) -> Floats:

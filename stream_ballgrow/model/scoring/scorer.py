@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stream_ballgrow.core.arrays import Floats
+from stream_ballgrow.core.arrays import Floats, Mask
 from stream_ballgrow.core.jit import kernel
 from stream_ballgrow.core.repeats import distinct_rows
 from stream_ballgrow.core.selection import all_within
@@ -37,6 +37,15 @@ class Scorer:
         if len(kept) == len(values):
             return self._parts(values)
         return self._parts(values.take(kept, 0)).take(places, 1)
+
+    def parts_where(self, values: Floats, ranked: Mask) -> Floats:
+        """Rarity only orders ordinary records, and costs the most. So only `ranked` get theirs."""
+        if ranked.all():
+            return self.parts(values)
+        parts = np.array([np.ones(len(values)), self.cells.nearest(values)[1]])
+        if ranked.any():
+            parts[:, ranked] = self.parts(values[ranked])
+        return parts
 
     def _parts(self, values: Floats) -> Floats:
         labels, deviation = self.cells.nearest(values)
