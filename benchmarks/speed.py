@@ -23,7 +23,6 @@ PARTS = {
     "latency": speed_kafka.latency,
     "scaling": speed_scaling.scaling,
     "features": speed_scaling.features,
-    "roles": speed_scaling.roles,
 }
 
 

@@ -4,24 +4,14 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
-from collections import Counter
 from functools import partial
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from threadpoolctl import threadpool_limits
 
-from benchmarks.data import KDD_FILE, read_kdd
 from benchmarks.measure import best_times, run_process
 from benchmarks.tables import print_table
-from stream_ballgrow.local.hub import Hub
-from stream_ballgrow.local.workers import WorkerGroup
-from stream_ballgrow.records.batch import Batch, places_from
-from stream_ballgrow.records.extract import Parsed
-from stream_ballgrow.settings import Settings
 from tests.support.streams import blobs
 
 CASES = {
@@ -110,57 +100,3 @@ def cores(_):
         ["10,000,000 records: --workers 2, seconds", "StreamDetector on one core", "ratio"],
         [[f"{two:.1f}", f"{one:.1f}", f"{one / two:.2f}"]],
     )
-
-
-def roles(folder):
-    streams = {
-        "KDD": read_kdd(folder / KDD_FILE)[0],
-        "mixture, 10 features": mixture(2_000_000, 10),
-    }
-    rows = []
-    with threadpool_limits(1):
-        _role_costs(streams["KDD"][:30_000], Settings())
-        for name, window, shards in (
-            ("KDD", 10_000, 4),
-            ("mixture, 10 features", 10_000, 4),
-            ("mixture, 10 features", 500_000, 32),
-        ):
-            values, settings = streams[name], Settings(window=window, shards=shards, outliers=100)
-            costs = _role_costs(values, settings)
-            per_record = [
-                f"{1e6 * costs[role] / len(values):.2f} µs" for role in ("dispatcher", "workers")
-            ]
-            per_window = f"{1e3 * costs['coordinator'] * window / len(values):.0f} ms"
-            rows.append([f"{name}; window {window:,}, {shards} shards", *per_record, per_window])
-    print_table(
-        [
-            "one core, 100 outliers a window",
-            "dispatcher, a record",
-            "workers, a record",
-            "coordinator, a window",
-        ],
-        rows,
-    )
-
-
-def _role_costs(values, settings):
-    """The state machines alone: no parsing, encoding or network."""
-    costs, shards = Counter(), tuple(range(settings.shards))
-    hub = Hub(settings, tuple(f"x{i}" for i in range(values.shape[1])), lambda _: None)
-    workers = WorkerGroup(settings, shards, False, False)
-
-    def timed(role, step, message):
-        started = time.perf_counter()
-        out = step(message)
-        costs[role] += time.perf_counter() - started
-        return out
-
-    for start in range(0, len(values), 100_000):
-        parsed = Parsed(
-            Batch.of(values[start : start + 100_000], start), [], 0, (), places_from(0, 0, 0)
-        )
-        messages = timed("dispatcher", hub.feed, parsed)
-        while messages:
-            replies = timed("workers", list, chain.from_iterable(workers.receive(messages)))
-            messages = timed("coordinator", list, chain.from_iterable(map(hub.receive, replies)))
-    return costs

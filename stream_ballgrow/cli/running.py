@@ -5,7 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from stream_ballgrow.cli.compiling import on_first_compile
@@ -46,10 +46,14 @@ def local_run(
         yield lambda: _run_aloud(local, running.worker_count(reading[0].shards), stop), stop
 
 
-def _run_aloud(local: "LocalRun", workers: int, stop: threading.Event) -> dict[str, Any]:
+def _live(line: Callable[[], str]) -> AbstractContextManager[object]:
     from rich.console import Console
     from rich.live import Live
 
+    return Live(console=Console(stderr=True), get_renderable=line, transient=True)
+
+
+def _run_aloud(local: "LocalRun", workers: int, stop: threading.Event) -> dict[str, Any]:
     from stream_ballgrow.cli.account import print_account, print_columns
     from stream_ballgrow.cli.hints import (
         budget_hints,
@@ -84,8 +88,7 @@ def _run_aloud(local: "LocalRun", workers: int, stop: threading.Event) -> dict[s
     if hint := mixed_types_hint(local.inputs.first.sample, local.inputs.schema):
         note(f"Warning: {hint}")
     started = time.monotonic()
-    live = Live(console=Console(stderr=True), get_renderable=progress, transient=True)
-    with live if sys.stderr.isatty() else nullcontext():
+    with _live(progress) if sys.stderr.isatty() else nullcontext():
         totals = local.run(workers, on_new_field)
     first = local.first_records()
     if local.settings.series == "auto" and not local.settings.measuring:
