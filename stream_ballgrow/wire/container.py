@@ -76,7 +76,9 @@ def unpack(data: bytes | bytearray) -> Tree:
 
 def frame_bytes(frame: pl.DataFrame) -> bytes:
     """Arrow's oldest layout holds just these rows' text. The newest keeps the parent frame's."""
-    return frame.write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+    # Writing locks a frame and then waits for the GIL, so it would deadlock with a thread that
+    # reads the same one. A clone shares the data, but not the lock.
+    return frame.clone().write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
 
 
 def _with_leaves(node: Any, buffers: memoryview) -> Tree:
