@@ -76,11 +76,12 @@ class Running(Start, Listening, Linking):
     workers: int | None = Field(
         None,
         ge=1,
-        description="Threads, or on Kafka processes. Default: one a core, to --shards.",
+        description="On Kafka, processes; on files, threads, which help only with a --key. "
+        "Default: one a core where they help, up to --shards.",
     )
 
-    def worker_count(self, shards: int) -> int:
-        return min(self.workers or usable_cores(), shards)
+    def worker_count(self, shards: int, gains: bool = True) -> int:
+        return min(self.workers or (usable_cores() if gains else 1), shards)
 
 
 def groups_of(command: Callable[..., None]) -> dict[str, type[Options]]:

@@ -43,7 +43,9 @@ def local_run(
         local = LocalRun(inputs, reading, output, running.warm_start, stop)
         if url:
             routes |= local.routes(running.page_url or reachable(url))
-        yield lambda: _run_aloud(local, running.worker_count(reading[0].shards), stop), stop
+        schema = local.inputs.schema
+        workers = running.worker_count(reading[0].shards, bool(schema.key))
+        yield lambda: _run_aloud(local, workers, stop), stop
 
 
 def _live(line: Callable[[], str]) -> AbstractContextManager[object]:

@@ -82,6 +82,7 @@ class Job:
             raise ended.error
 
     def _next_event(self) -> list[Parsed | InputEnded]:
+        self._pool.catch_up()
         try:
             event = self._events.get(timeout=TICK_SECONDS)
         except Empty:

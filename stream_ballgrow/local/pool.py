@@ -1,4 +1,8 @@
-"""Worker threads. The kernels release the GIL, so they share the cores and copy nothing."""
+"""Where a local run's workers do their work: on threads, or if there is one, in the job's own.
+
+Kernels release the GIL, so threads gain where kernels are long. Where they are short, each
+call hands the GIL to another thread, which costs more than the second core gives.
+"""
 
 import threading
 import time
@@ -24,7 +28,8 @@ class Pool:
     ) -> None:
         self._deliver = deliver
         self._inboxes = [SimpleQueue[Sequence[ToWorker] | None]() for _ in groups]
-        for pair in zip(groups, self._inboxes, strict=True):
+        self._alone = groups[0] if len(groups) == 1 else None
+        for pair in [] if self._alone else zip(groups, self._inboxes, strict=True):
             threading.Thread(target=self._work, args=pair, daemon=True).start()
 
     def send(self, messages: Sequence[ToWorker]) -> None:
@@ -34,6 +39,11 @@ class Pool:
             if mine := [m for m in messages if isinstance(m, Model) or m.shard % size == number]:
                 inbox.put(mine)
 
+    def catch_up(self) -> None:
+        """A worker with no thread does what it was sent."""
+        while self._alone and not self._inboxes[0].empty():
+            self._do(self._alone, self._inboxes[0].get() or ())
+
     def close(self) -> None:
         for inbox in self._inboxes:
             inbox.put(None)
@@ -41,9 +51,12 @@ class Pool:
     def _work(self, group: WorkerGroup, inbox: SimpleQueue[Sequence[ToWorker] | None]) -> None:
         try:
             while (messages := inbox.get()) is not None:
-                started = time.perf_counter()
-                for replies in filter(None, group.receive(messages)):
-                    self._deliver(Replies(replies, time.perf_counter() - started))
-                    started = time.perf_counter()
+                self._do(group, messages)
         except Exception as error:
             self._deliver(error)
+
+    def _do(self, group: WorkerGroup, messages: Sequence[ToWorker]) -> None:
+        started = time.perf_counter()
+        for replies in filter(None, group.receive(messages)):
+            self._deliver(Replies(replies, time.perf_counter() - started))
+            started = time.perf_counter()

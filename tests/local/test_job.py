@@ -10,12 +10,13 @@ from stream_ballgrow.settings import Settings
 from tests.support.streams import blobs
 
 
-def test_a_failed_worker_ends_the_run_with_its_error(monkeypatch):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_failed_worker_ends_the_run_with_its_error(monkeypatch, workers):
     def fail(*_):
         raise MemoryError("in a worker")
 
     monkeypatch.setattr(Worker, "advance", fail)
     settings, batch = Settings(window=100), Batch.of(blobs(200))
-    job = Job(settings, Hub(settings, tuple("abc"), print), 2, False, Metrics("run"))
+    job = Job(settings, Hub(settings, tuple("abc"), print), workers, False, Metrics("run"))
     with pytest.raises(MemoryError, match="in a worker"):
         job.run([Parsed(batch, [], 0, (), batch.places[:0])], lambda _: None)
