@@ -103,10 +103,7 @@ def fit(_):
 
 
 def run(folder):
-    text, options = (
-        gzip.decompress((folder / KDD_FILE).read_bytes()),
-        ["--ignore", KDD_IGNORE, "--workers", 2],
-    )
+    text, options = gzip.decompress((folder / KDD_FILE).read_bytes()), ["--ignore", KDD_IGNORE]
     with tempfile.TemporaryDirectory() as scratch:
         once, tenfold = Path(scratch, "once.csv"), Path(scratch, "tenfold.csv")
         once.write_bytes(text)

@@ -44,7 +44,7 @@ def scaling(_):
         path = Path(scratch, "in.npy")
         for name, (records, features, *options) in CASES.items():
             np.save(path, mixture(records, features))
-            result = run_process(path, "--workers", 2, *options)
+            result = run_process(path, *options)
             rows.append([name, f"{result.seconds:.1f}", f"{result.megabytes:.0f}"])
     line = [sys.executable, "-m", "stream_ballgrow", "--help"]
     (seconds,) = best_times([lambda: subprocess.run(line, capture_output=True, check=True)], 3)
