@@ -9,7 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from stream_ballgrow.monitor.board import Board
-from stream_ballgrow.monitor.view import Heading, Scene, build_view, render_page
+from stream_ballgrow.monitor.server import listening
+from stream_ballgrow.monitor.view import Heading, Scene, build_view, page_routes, render_page
 from stream_ballgrow.results.publish import publish
 from tests.support.command import ballgrow, totals
 from tests.support.fleets import MONDAY, fleet, noise
@@ -159,8 +160,9 @@ def test_counts_are_true_and_the_oldest_can_be_found(page, requests):
     expect(page.locator("#incident h2")).to_contain_text("(ip 192.0.2.0)")
 
 
-@pytest.mark.one_in(2)
-def test_an_accepted_incident_says_why_and_how_to_undo_it(page, tmp_path):
+@pytest.fixture(scope="module")
+def accepted():
+    """The live view of a pipeline whose one incident was accepted."""
     roles, board = Ticking(window=1000), Board()
     roles.feed(blobs(1000))
     roles.feed(np.tile([90.0, 0, 0], (10, 1)), every=10)
@@ -169,8 +171,23 @@ def test_an_accepted_incident_says_why_and_how_to_undo_it(page, tmp_path):
     for kind in "models", "incidents":
         board.add(publish(kind, roles.results[kind]))
     scene = Scene.of(roles.coordinator.state)
-    view = build_view(Heading("p", "live", "", {}), board, scene, "--name p")
-    (tmp_path / "page.html").write_bytes(render_page(view))
+    return build_view(Heading("p", "live", "", {}), board, scene, "--name p")
+
+
+@pytest.mark.one_in(2)
+def test_a_link_waits_until_a_restarted_pipeline_has_read_its_results(page, accepted):
+    views = [build_view(Heading("p", "warming", "", {}), Board(), None)]
+    with listening("127.0.0.1:0", page_routes(lambda: views[-1])) as url:
+        page.goto(f"{url}/#incident-1-0")
+        expect(page.locator("#incident")).to_contain_text("Reading the results.")
+        views.append(accepted)
+        expect(page.locator("#incident .tag")).to_have_text("major, accepted")
+        page.goto("about:blank")  # Or it would go on asking a server that has gone.
+
+
+@pytest.mark.one_in(2)
+def test_an_accepted_incident_says_why_and_how_to_undo_it(page, accepted, tmp_path):
+    (tmp_path / "page.html").write_bytes(render_page(accepted))
     page.goto((tmp_path / "page.html").as_uri())
     expect(page.locator("#feedback")).to_contain_text("7 alerts held back. the new backup job")
     page.locator("#feedback a").click()

@@ -92,6 +92,16 @@ def test_a_missing_value_is_what_its_cell_expects():
     assert parts[:, 0].tolist() == parts[:, 1].tolist()
 
 
+@pytest.mark.parametrize("ranked", [[0, 0, 0], [0, 1, 0], [1, 1, 1]])
+def test_a_record_that_is_not_ranked_keeps_its_deviation_and_has_the_least_rarity(ranked):
+    scorer = Scorer(Units(Space(np.zeros(2), np.ones(2)), np.ones(2)), AT_ORIGIN, TIGHT_AND_WIDE)
+    values, ranked = np.array([[3.0, 4], [70, 40], [20, np.nan]]), np.array(ranked, bool)
+    rarity, deviation = scorer.parts_where(values, ranked)
+    assert deviation == pytest.approx([5, 5, 8])
+    assert np.array_equal(rarity > 1, ranked)
+    assert np.array_equal(rarity[ranked], scorer.parts(values)[0, ranked])
+
+
 def test_no_cell_is_narrower_than_half_a_step_unless_steps_are_very_rare():
     at = np.arange(10_000)
     units = units_of(at % 5, at % 300 == 0, 500 * (at % 300 == 0), at == 0, at * 0)
