@@ -76,8 +76,8 @@ class Running(Start, Listening, Linking):
     workers: int | None = Field(
         None,
         ge=1,
-        description="On Kafka, processes; on files, threads, which help only with a --key. "
-        "Default: one a core where they help, up to --shards.",
+        description="On Kafka, processes. On files, threads, which help with a --key or with "
+        "large windows. Default: one a core where they help, up to --shards.",
     )
 
     def worker_count(self, shards: int, gains: bool = True) -> int:

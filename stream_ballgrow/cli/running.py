@@ -37,14 +37,15 @@ def local_run(
         if url:
             note(f"The live page is at {url}")
         on_first_compile(say_compiling)
+        from stream_ballgrow.local.pool import gains_from_threads
         from stream_ballgrow.local.run import LocalRun, waiting_routes
 
         routes |= waiting_routes() | routes
         local = LocalRun(inputs, reading, output, running.warm_start, stop)
         if url:
             routes |= local.routes(running.page_url or reachable(url))
-        schema = local.inputs.schema
-        workers = running.worker_count(reading[0].shards, bool(schema.key))
+        gains = gains_from_threads(local.settings, local.inputs.schema)
+        workers = running.worker_count(reading[0].shards, gains)
         yield lambda: _run_aloud(local, workers, stop), stop
 
 

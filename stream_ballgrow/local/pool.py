@@ -12,6 +12,16 @@ from queue import SimpleQueue
 
 from stream_ballgrow.local.workers import FromWorker, ToWorker, WorkerGroup
 from stream_ballgrow.model.model import Model
+from stream_ballgrow.records.schema import Schema
+from stream_ballgrow.settings import Settings
+
+_LARGE_WINDOW_VALUES = 1_000_000
+
+
+def gains_from_threads(settings: Settings, schema: Schema) -> bool:
+    """Forecasts make long kernels, and so do large windows. A time window may be one."""
+    records = settings.window_records()
+    return bool(schema.key) or not records or records * len(schema.features) >= _LARGE_WINDOW_VALUES
 
 
 @dataclass(frozen=True)
