@@ -10,7 +10,7 @@ import polars as pl
 from stream_ballgrow.core.arrays import Floats
 from stream_ballgrow.records.batch import NO_TIME, Batch
 from stream_ballgrow.records.events import suggested_measures
-from stream_ballgrow.records.keys import key_texts
+from stream_ballgrow.records.keys import key_names, key_texts
 from stream_ballgrow.records.schema import Schema
 from stream_ballgrow.records.sentinels import Sentinel
 from stream_ballgrow.series.likely_key import LikelyKey, likely_key
@@ -88,6 +88,15 @@ def time_hints(first: Batch) -> list[str]:
         f"{whose} {fault} in the first {len(first):,} records, so they show no cycle, trend or "
         f"silence. {cure}"
     ]
+
+
+def dependency_hints(first: Batch, settings: Settings) -> list[str]:
+    """Some names may well be no keys, such as a service that sends nothing."""
+    named = {name for row in settings.dependencies for name in row}
+    if not named or not named.isdisjoint(keys := key_names(first)):
+        return []
+    cure = f"Name them as results do, such as {keys[0]!r}." if first.key else "Pass --key."
+    return [f"--depends names no key of the first {len(first):,} records. {cure}"]
 
 
 def window_hints(settings: Settings, totals: dict[str, Any]) -> list[str]:

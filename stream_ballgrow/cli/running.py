@@ -60,6 +60,7 @@ def _run_aloud(local: "LocalRun", workers: int, stop: threading.Event) -> dict[s
     from stream_ballgrow.cli.account import print_account, print_columns
     from stream_ballgrow.cli.hints import (
         budget_hints,
+        dependency_hints,
         sentinel_hints,
         stream_hints,
         time_hints,
@@ -98,6 +99,7 @@ def _run_aloud(local: "LocalRun", workers: int, stop: threading.Event) -> dict[s
         for hint in time_hints(first):
             note(f"Warning: {hint}")
     hints = sentinel_hints(local.sentinels()) + stream_hints(first, local.inputs.schema)
+    hints += dependency_hints(first, local.settings)
     hints += local.restarts.hints(bool(local.inputs.schema.key))
     hints += window_hints(local.settings, totals) + budget_hints(local.settings, totals)
     print_account(local.board, totals, local.path, time.monotonic() - started, hints)

@@ -1,7 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
 
+from stream_ballgrow.cli.hints import dependency_hints
+from stream_ballgrow.records.batch import Batch
+from stream_ballgrow.settings import Settings
 from tests.support.command import ballgrow, write_csv
 from tests.support.needs import wait_for
 from tests.support.streams import blobs
@@ -52,3 +57,17 @@ def test_times_that_turn_series_off_get_a_warning(tmp_path, steps, options, warn
     run = ballgrow("run", path, *options, cwd=tmp_path)
     for said in (run.stderr, ballgrow("inspect", path, *options).stdout):
         assert warning in said if warning else "show no cycle" not in said
+
+
+@pytest.mark.parametrize(
+    ("row", "key", "cure"),
+    [
+        ("web-1,store", ("host",), None),
+        ("web1,DB", ("host",), "'web-1'"),
+        ("web-1,db", (), "--key"),
+    ],
+)
+def test_dependencies_that_name_no_key_get_a_hint(row, key, cure):
+    first = replace(Batch.of(blobs(2)), context=pl.DataFrame({"host": ["web-1", "db"]}), key=key)
+    hints = dependency_hints(first, Settings(depends=f"key,depends_on\n{row}\n"))
+    assert [cure in hint for hint in hints] == [True] * bool(cure)
