@@ -76,6 +76,7 @@ class Grouping:
             one = self._confirm(one, firing, suspect, s)
         if firing.confirmed or one.state == "pending":
             one.heard = max(one.heard, s.clock) if self._is_lapse else s.clock
+            one.shown = one.heard if s.evidence else one.shown
         settings = self._settings
         if one.due == NO_TIME and one.evidence >= settings.page_at and one.may_page(settings):
             one.due = s.clock if self._is_lapse or s.began == NO_TIME else s.began

@@ -115,8 +115,10 @@ class Incident:
     """Its first onset, and its latest confirmed one."""
     since: int
     heard: int
-    """The stream times of its first evidence, and of its last."""
+    """The stream times of its first evidence, and of its last signal."""
     step: float = 0.0
+    shown: int = 0
+    """That of its last evidence. A key goes on firing for a few records after its last alert."""
     state: State = "pending"
     confirmed: bool = False
     evidence: float = 0.0
@@ -174,7 +176,7 @@ class Incident:
             return False
         if self.by_clock or not settings.page_after:
             return True
-        return self.heard - self.since >= settings.page_after * SECOND
+        return self.shown - self.since >= settings.page_after * SECOND
 
     def with_features(self, columns: Ints) -> "Incident":
         """Its leading feature must outlast the change. In alerts, it stands in for the rest."""

@@ -29,8 +29,6 @@ class Judged(NamedTuple):
     """Its key was firing already."""
     verdicts: Ints
     """STAYED or CAME_BACK, where a key's firing ends or its change is adopted. Else 0."""
-    ages: Ints
-    """The records of its key that had been scored, up to `Tuning.long`."""
     expected: Floats
     """(records, features), like the rest. NaN for a feature that is missing, or too new."""
     scales: Points
@@ -126,7 +124,7 @@ def _blank(values: Floats) -> Judged:
     (n, d), no = values.shape, np.zeros(len(values), np.bool_)
     zeros, verdicts = np.zeros((n, d), np.float32), np.zeros(n, np.int64)
     scores, expected = np.full(n, np.nan), np.full((n, d), np.nan)
-    each = scores, np.zeros(n), np.zeros(n), no, no.copy(), no.copy(), verdicts, verdicts.copy()
+    each = scores, np.zeros(n), np.zeros(n), no, no.copy(), no.copy(), verdicts
     return Judged(*each, expected, zeros, zeros.copy(), values.copy())
 
 
@@ -181,5 +179,5 @@ def _judge_key(
         if key["fired"] <= t.block:  # Or one long fault would set the limit.
             limit.update(key, surprise, score, most, t)
         traits.note_order(key, foretold, t.long)
-    out.ordered[i], out.ages[i] = key["ordered"], key["scored"]
+    out.ordered[i] = key["ordered"]
     return top

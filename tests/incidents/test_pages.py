@@ -215,3 +215,20 @@ def test_a_series_pages_only_after_five_minutes_and_its_start_swallows_no_fault(
     results = detect(series(step, v=values), window=100)
     assert 150 in [alert["offset"] for alert in results.alerts]
     assert pages(results)[0]["first"]["offset"] == first
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_a_fault_that_outlasts_a_series_first_minutes_pages(step):
+    values = 50 + noise(1000)
+    values[150 // step :] += 500
+    (page,) = pages(detect(series(step, v=values), window=100, adopt="never"))
+    assert page["kind"] == "records"
+
+
+@pytest.mark.parametrize(("step", "after"), [(10, "1m"), (60, "10m"), (300, "20m")])
+def test_page_after_counts_from_the_first_alert_to_the_last(step, after):
+    values, enough = 50 + noise(1500), 60 * int(after[:-1]) // step + 1
+    values[500 : 500 + enough - 1] += 300
+    values[1000 : 1000 + enough] += 300
+    results = detect(series(step, v=values), window=100, page_after=after)
+    assert [one["first"]["offset"] for one in pages(results)] == [1000]

@@ -92,6 +92,7 @@ INCIDENT = form(
     since=INT,
     heard=INT,
     step=FLOAT,
+    shown=INT,
     state=TEXT,
     confirmed=BOOL,
     evidence=FLOAT,

@@ -74,6 +74,7 @@ def _incident(old: Tree) -> Tree:
             "kind": group["kind"],
             "joined": max(old["joined"], onset["onset"]),
             "since": onset["onset"],
+            "shown": onset["heard"],
             "state": "closed"
             if old["outcome"]
             else "firing"
