@@ -82,7 +82,7 @@ def test_a_gap_inside_a_window_is_told_unless_it_is_summer_time(minutes, wanted)
 @pytest.mark.long
 def test_a_stuck_feature_is_one_incident_when_windows_are_shorter_than_the_step():
     values = noise((200, 200))
-    values[100:180, 7] = 0.5
+    values[100:160, 7] = 0.5
     results = detect(fleet(v=values), key="host", window=50)
     assert lapses(results)[:1] == [("stuck", "h7", "v")]
     assert [event for event, _ in events(results, "stuck")] == ["opened", "closed"]

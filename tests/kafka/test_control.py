@@ -33,18 +33,23 @@ class Live:
         self.stack.send(as_messages(values))
         self.sent += len(values)
 
-    def alerting(self, *centers):
-        """How many of 20 records near each centre alert."""
+    def alerting(self, *centers, least=0):
+        """How many of 20 records near each centre alert. The lag leaves out the open window, so
+        a worker that is starting must be waited for by the `least` alerts that it owes."""
         start = self.sent
         self.send(np.vstack([blobs(20, [center], self.sent) for center in centers]))
 
+        def offsets():
+            found = np.array([alert["offset"] for alert in self.stack.results("alerts")], int)
+            return found[found >= start] - start
+
         def judged():
             status = self.stack.status()
-            return status.get("accepted") == self.sent and not status["lag"]
+            caught_up = status.get("accepted") == self.sent and not status["lag"]
+            return caught_up and len(offsets()) >= least
 
         wait_for(judged, "the records to be judged", pause=0.3)
-        offsets = np.array([alert["offset"] for alert in self.stack.results("alerts")], int)
-        return np.bincount((offsets[offsets >= start] - start) // 20, None, len(centers)).tolist()
+        return np.bincount(offsets() // 20, None, len(centers)).tolist()
 
     def run(self, *line, status=0):
         return ballgrow(*line, env=self.stack.env, status=status)
@@ -78,7 +83,7 @@ def test_accept_outlasts_a_kill_of_each_role_and_can_be_undone(stack):
         if role:
             live.roles[role].kill()
             live.roles[role] = stack.start(role)
-        assert live.alerting(ODD, OTHER) == [0, 20], role
+        assert live.alerting(ODD, OTHER, least=20) == [0, 20], role
     wait_for(lambda: live.rows("accept", "--list")[0]["alerts"] == 80, "the count")
     assert "new client" in live.run("accept", "--list").stdout
 

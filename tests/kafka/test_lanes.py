@@ -67,18 +67,19 @@ def test_a_lane_far_ahead_waits_for_the_one_behind(stack):
     stack.create_source(2)
     stack.configure(window="10s", shards=1)
     stack.env["BALLGROW_KAFKA_OPTION"] += "\nmax_partition_fetch_bytes=1"
-    for second in range(0, 200, 10):
+    # No worker runs, so the whole must stay under what a dispatcher may be ahead by.
+    for second in range(0, 160, 10):
         send(stack, 0, 3000, second, 10)
-    for second in range(1000, 1200, 10):
+    for second in range(1000, 1160, 10):
         send(stack, 1, 3000, second, 10)
     stack.start("dispatcher")
-    wait_for(lambda: stack.status().get("accepted") == 120_000, "every record", pause=0.5)
+    wait_for(lambda: stack.status().get("accepted") == 96_000, "every record", pause=0.5)
     batches = [m for m in shard_messages(stack, 0) if isinstance(m, ShardBatch)]
     behind_ends = max(i for i, message in enumerate(batches) if message.lane == 0)
     # What a worker would have to hold is one read's worth, however long the backlog is.
     early = [message for message in batches[:behind_ends] if message.lane == 1]
     assert sum(len(message.batch) for message in early) <= 24_000
-    assert len({message.slot >> PART_BITS for message in batches}) == 40
+    assert len({message.slot >> PART_BITS for message in batches}) == 32
 
 
 @pytest.mark.long
