@@ -11,7 +11,7 @@ FULL = 2.5
 """A point counts for at most this many times the mean, so a flood does not make all else rare."""
 FORGOTTEN = 0.05
 """A point that has faded below this weight is dropped: a single record, after three memories."""
-REFIT_SHARE, SOONER = 0.1, 4
+REFIT_SHARE, SOONER = 0.1, 16
 """A steady stream gets a new fit once the memory has grown by this share, and one that has had
 alerts or a crowded tail so many times sooner. A change that has lasted gets one at once."""
 CORE = 0.9
