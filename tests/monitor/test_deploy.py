@@ -66,7 +66,8 @@ def test_the_docs_list_exactly_the_metrics_that_exist():
         for role in ("dispatcher", "worker", "coordinator")
     ]
     real = set(re.findall(r"# TYPE ballgrow_(\w+)", "".join(pages)))
-    listed = re.findall(r"^\| `(\w+)", (ROOT / "docs/metrics.md").read_text(), re.MULTILINE)
+    cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/metrics.md").read_text(), re.MULTILINE)
+    listed = re.findall(r"`(\w+)[^`]*`", " ".join(cells))
     assert set(listed) == real | {"process_up"}
 
 
