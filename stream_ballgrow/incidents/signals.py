@@ -126,7 +126,7 @@ def alert_signals(alerts: Alerts, followed: Followed | None, again: bool) -> Sig
         # Stream time cannot tell which keys of one step came first. A sound clock can.
         sound = np.abs(records.times / 1e9 - onsets / 1e9) <= MOST_LEAD * timing.pace[rows]
         onsets = np.where(sound & own, records.times, onsets)
-        new = timing.steps[rows] * np.maximum(timing.pace[rows], 1) < WARM_UP
+        new = judged.ages[rows] * np.maximum(timing.pace[rows], 1) < WARM_UP
         evidence[new & timed & (own | (not records.key))] = TOKEN
         of_key = {
             "step": own * np.where(timed, timing.pace[rows], timing.pauses[rows]).clip(1e-9),

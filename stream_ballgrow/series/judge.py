@@ -29,6 +29,8 @@ class Judged(NamedTuple):
     """Its key was firing already."""
     verdicts: Ints
     """STAYED or CAME_BACK, where a key's firing ends or its change is adopted. Else 0."""
+    ages: Ints
+    """The values that its key's oldest feature has had."""
     expected: Floats
     """(records, features), like the rest. NaN for a feature that is missing, or too new."""
     scales: Points
@@ -124,7 +126,7 @@ def _blank(values: Floats) -> Judged:
     (n, d), no = values.shape, np.zeros(len(values), np.bool_)
     zeros, verdicts = np.zeros((n, d), np.float32), np.zeros(n, np.int64)
     scores, expected = np.full(n, np.nan), np.full((n, d), np.nan)
-    each = scores, np.zeros(n), np.zeros(n), no, no.copy(), no.copy(), verdicts
+    each = scores, np.zeros(n), np.zeros(n), no, no.copy(), no.copy(), verdicts, verdicts.copy()
     return Judged(*each, expected, zeros, zeros.copy(), values.copy())
 
 
@@ -165,6 +167,7 @@ def _judge_key(
         if w["x"] == w["x"]:
             surprise, score, top = surprise + w["surprise"], score + s["term"], max(top, s["term"])
             foretold += w["foretold"] / len(work)
+            out.ages[i] = max(out.ages[i], s["count"])
             grown, new = grown + (s["count"] >= t.young), new + (s["count"] < t.young)
     if key["scored"] and not grown:  # It is starting afresh, and the memory would not know why.
         out.scores[i] = 0

@@ -232,3 +232,12 @@ def test_page_after_counts_from_the_first_alert_to_the_last(step, after):
     values[1000 : 1000 + enough] += 300
     results = detect(series(step, v=values), window=100, page_after=after)
     assert [one["first"]["offset"] for one in pages(results)] == [1000]
+
+
+@pytest.mark.parametrize("alike", [200, 1000])
+def test_a_key_whose_records_share_their_times_still_leaves_its_first_minutes(alike):
+    heat = 50 + noise((1000, 3))
+    heat[850:860, 1] += 300
+    days = MONDAY + 86_400 * (np.arange(3000) // (3 * alike))
+    results = detect(fleet(heat=heat).with_columns(ts=days), key="host", time="ts", window=300)
+    assert [one["key"] for one in pages(results) if one["kind"] == "records"] == ["h1"]
